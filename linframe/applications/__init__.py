@@ -1,0 +1,1 @@
+"""What the reducer is for: eigenvalues, eigenstructure and distance to singularity."""

@@ -1,0 +1,32 @@
+"""The array type, and the operations on plain arrays that every layer needs."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Mask: TypeAlias = NDArray[np.bool_]
+
+EPS = float(np.finfo(np.float64).eps)
+
+
+def frobenius(array: Array) -> float:
+    """The Frobenius norm over all axes, safe from overflow and underflow."""
+    flat = array.ravel(order="K")
+    square = float(np.vdot(flat, flat).real)
+    if 1e-280 < square < math.inf:
+        return math.sqrt(square)
+    magnitudes = np.abs(flat)
+    largest = float(magnitudes.max(initial=0.0))
+    if not 0.0 < largest < math.inf:
+        return largest
+    magnitudes /= largest
+    return largest * math.sqrt(float(np.vdot(magnitudes, magnitudes)))
+
+
+def read_only(array: Array) -> Array:
+    """Lock an array that nobody else will write to, and return it."""
+    array.setflags(write=False)
+    return array

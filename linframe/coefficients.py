@@ -1,0 +1,102 @@
+"""From what users pass as coefficients to one checked (d+1, m, n) array."""
+
+from numbers import Complex, Number, Real
+from typing import Any
+
+import numpy as np
+from scipy.sparse import issparse
+
+from linframe.arrays import Array, frobenius, read_only
+from linframe.errors import InputError, InputTypeError
+
+
+def as_matrices(value: Any) -> list[Any]:
+    """Two or more numeric matrices of one shape. Sparse ones stay so, and arrays are not copied."""
+    if issparse(value) or (isinstance(value, np.ndarray) and _is_one_matrix(value)):
+        raise InputError(
+            f"got one matrix of shape {value.shape}; expected a list of coefficients "
+            "[A0, ..., Ad] or an array of shape (d+1, m, n)"
+        )
+    if not isinstance(value, list | tuple | np.ndarray) or getattr(value, "ndim", 1) == 0:
+        raise InputTypeError(
+            "expected a list of coefficients [A0, ..., Ad] or an array of shape (d+1, m, n), "
+            f"not {type(value).__name__}"
+        )
+    if isinstance(value, np.ndarray) and value.ndim == 2 and 1 in value.shape:
+        value = value.ravel()  # A MATLAB cell array, as scipy.io.loadmat returns it.
+    matrices = [_as_matrix(item, k) for k, item in enumerate(value)]
+    if not matrices:
+        raise InputError("the list of coefficients is empty; at least two are needed")
+    if len(matrices) == 1:
+        raise InputError(
+            "got one coefficient, a polynomial of grade 0; the grade must be at least 1"
+        )
+    expected = matrices[0].shape
+    for k, matrix in enumerate(matrices):
+        if matrix.shape != expected:
+            raise InputError(
+                f"coefficient {k} has shape {matrix.shape}; expected {expected}, "
+                "the shape of coefficient 0"
+            )
+    if 0 in expected:
+        raise InputError(f"the coefficients are empty: their shape is {expected}")
+    return matrices
+
+
+def stack_coefficients(value: Any) -> Array:
+    """A new read-only float64 or complex128 array of finite coefficients."""
+    matrices = as_matrices(value)
+    dtype = np.complex128 if any(matrix.dtype.kind == "c" for matrix in matrices) else np.float64
+    shape = (len(matrices), *matrices[0].shape)
+    try:
+        stack = np.empty(shape, dtype)
+    except (MemoryError, ValueError) as error:
+        raise InputError(
+            f"dense coefficients of shape {shape} are too large for this machine's memory"
+        ) from error
+    for k, matrix in enumerate(matrices):
+        stack[k] = matrix.astype(dtype).toarray() if issparse(matrix) else matrix
+    if not np.isfinite(frobenius(stack)):
+        _refuse_nonfinite(stack)
+    return read_only(stack)
+
+
+def _is_one_matrix(array: Array) -> bool:
+    return array.ndim == 2 and array.dtype != object
+
+
+def _as_matrix(item: Any, k: int) -> Any:
+    if np.ma.is_masked(item):
+        raise InputError(f"coefficient {k} has masked entries; fill them first")
+    try:
+        matrix = item if issparse(item) else np.asarray(item)
+    except ValueError as error:
+        raise InputError(f"coefficient {k} is ragged: its rows differ in length") from error
+    if matrix.dtype == object and all(isinstance(entry, Number) for entry in matrix.flat):
+        matrix = _from_python_numbers(matrix, k)
+    if matrix.dtype.kind not in "biufc":
+        raise InputTypeError(f"coefficient {k} must hold numbers, not {matrix.dtype.name} values")
+    if matrix.ndim == 0:
+        return matrix.reshape(1, 1)
+    if matrix.ndim != 2:
+        raise InputError(
+            f"coefficient {k} has shape {matrix.shape}; expected a matrix, with two axes"
+        )
+    return matrix
+
+
+def _from_python_numbers(matrix: Array, k: int) -> Array:
+    imaginary = any(isinstance(x, Complex) and not isinstance(x, Real) for x in matrix.flat)
+    try:
+        return matrix.astype(complex if imaginary else float)
+    except OverflowError as error:
+        raise InputError(f"coefficient {k} has an entry beyond the range of float64") from error
+
+
+def _refuse_nonfinite(stack: Array) -> None:
+    bad = np.argwhere(~np.isfinite(stack))
+    if len(bad) == 0:
+        raise InputError("the norm of the coefficients overflows float64; scale them down")
+    k, row, col = bad[0]
+    kind = "NaN" if np.isnan(stack[k, row, col]) else "Inf"
+    raise InputError(f"coefficient {k} has {kind} at ({row}, {col}); all entries must be finite")

@@ -1,0 +1,1 @@
+"""The reducer: its loop, its step solvers, its result and its bounds."""
