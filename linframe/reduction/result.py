@@ -1,5 +1,6 @@
 """What a reduction returns."""
 
+import os
 from enum import StrEnum
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from linframe.arrays import Array, frobenius, read_only
 from linframe.polynomial import MatrixPolynomial
+from linframe.reduction.archive import save_reduction
 
 
 class Status(StrEnum):
@@ -107,6 +109,17 @@ class Reduction:
     def iterations(self) -> int:
         """The number of steps taken."""
         return len(self.history) - 1
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write every field to a file, which ``load_reduction`` reads back.
+
+        Parameters
+        ----------
+        path
+            A name that ends in ``.npz``, or in ``.mat`` for MATLAB and Octave. An existing file
+            is replaced, but only once the new one is complete.
+        """
+        save_reduction(self, path)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, which locks the arrays again; U and V need not travel.
