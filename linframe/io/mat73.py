@@ -1,0 +1,110 @@
+"""MAT files of version 7.3, which are HDF5 files with the axes of every array reversed."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, BinaryIO
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from linframe.arrays import Array
+from linframe.errors import MissingDependencyError
+from linframe.io.variables import (
+    EMPTY,
+    Cell,
+    Numbers,
+    Struct,
+    Unread,
+    Variable,
+    Variables,
+    check_size,
+)
+
+_INTEGERS = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
+_NUMERIC = {"double", "single", "logical", *_INTEGERS}
+_ELSEWHERE = Unread("link to other data, which is not followed")
+
+
+def scan(stream: BinaryIO, max_bytes: int) -> Variables:
+    """List the variables."""
+    try:
+        import h5py
+    except ImportError as error:
+        raise MissingDependencyError(
+            "a MAT file of version 7.3 needs h5py: install linframe[hdf5], or save with -v7"
+        ) from error
+    file = _File(h5py, max_bytes)
+    return file.members(h5py.File(stream, "r"))
+
+
+class _File:
+    def __init__(self, h5py: Any, max_bytes: int) -> None:
+        self.h5py = h5py
+        self.max_bytes = max_bytes
+
+    def members(self, group: Any) -> Variables:
+        # MATLAB keeps the items of cells under #refs#, and objects under #subsystem#.
+        names = [name for name in group if not name.startswith("#")]
+        return {name: self._variable(self._child(group, name)) for name in names}
+
+    def _child(self, group: Any, name: str) -> Any:
+        """A member of a group, or None if it is a link, which could lead out of the file."""
+        is_here = isinstance(group.get(name, getlink=True), self.h5py.HardLink)
+        return group[name] if is_here else None
+
+    def _is_elsewhere(self, node: Any) -> bool:
+        if isinstance(node, self.h5py.Dataset):
+            return bool(node.external or node.is_virtual)
+        return node is None
+
+    def _variable(self, node: Any) -> Variable:
+        if self._is_elsewhere(node):
+            return _ELSEWHERE
+        kind = node.attrs.get("MATLAB_class", "")
+        kind = kind.decode("latin-1") if isinstance(kind, bytes) else str(kind)
+        if isinstance(node, self.h5py.Group):
+            if "MATLAB_sparse" in node.attrs:
+                return self._sparse(node)
+            if kind == "struct":
+                return Struct(partial(self.members, node))
+        elif node.attrs.get("MATLAB_empty"):
+            # The values of an empty array are its dimensions.
+            if kind in _NUMERIC or kind == "canonical empty":
+                return EMPTY
+        elif kind == "cell":
+            return Cell(node.shape[::-1], partial(self._items, node))
+        elif kind in _NUMERIC:
+            return Numbers(node.shape[::-1], _is_complex(node), partial(self._values, node))
+        return Unread("text" if kind == "char" else kind or "data with no MATLAB class")
+
+    def _items(self, cell: Any) -> Iterator[Variable]:
+        for reference in self._values(cell).ravel(order="F"):
+            yield self._variable(cell.file[reference])
+
+    def _values(self, dataset: Any) -> Array:
+        check_size(f"the array {dataset.name}", dataset.nbytes, self.max_bytes)
+        stored = np.asarray(dataset[()]).T
+        if stored.dtype.names is None:
+            return stored
+        values = stored["real"].astype(complex)
+        values.imag = stored["imag"]
+        return values
+
+    def _sparse(self, group: Any) -> Variable:
+        parts = {name: self._child(group, name) for name in group}
+        if any(self._is_elsewhere(part) for part in parts.values()):
+            return _ELSEWHERE
+        shape = (int(group.attrs["MATLAB_sparse"]), parts["jc"].size - 1)
+
+        def read() -> Any:
+            starts = self._values(parts["jc"]).ravel().astype(np.int64)
+            if not starts.any():  # A zero matrix has neither rows nor values.
+                return np.zeros(shape)
+            rows = self._values(parts["ir"]).ravel().astype(np.int64)
+            return csc_array((self._values(parts["data"]).ravel(), rows, starts), shape=shape)
+
+        return Numbers(shape, "data" in parts and _is_complex(parts["data"]), read)
+
+
+def _is_complex(dataset: Any) -> bool:
+    return dataset.dtype.names is not None or dataset.dtype.kind == "c"
