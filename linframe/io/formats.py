@@ -6,7 +6,8 @@ import os
 import re
 import stat
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import BinaryIO, TypeAlias
 
 import numpy as np
@@ -31,10 +32,10 @@ _REFUSED = {
 def open_variables(path: FilePath, max_bytes: int) -> Iterator[Variables]:
     """Yield the variables of a file. An error inside the block is reported with the path."""
     name = "file"
-    with _open(path) as file, np.errstate(all="ignore"):
+    with _open(path) as file, ExitStack() as cleanup, np.errstate(all="ignore"):
         try:
             stream = _gunzip(file, max_bytes) if _head(file).startswith(b"\x1f\x8b") else file
-            name, reader = _recognise(_head(stream))
+            name, reader = _recognise(_head(stream), cleanup)
             yield reader(stream, max_bytes)
         except LinframeError as error:
             raise type(error)(_one_line(f"{path}: {error}")) from error.__cause__
@@ -74,13 +75,13 @@ def _gunzip(file: BinaryIO, max_bytes: int) -> BinaryIO:
         return io.BytesIO(unzipped.read())
 
 
-def _recognise(head: bytes) -> tuple[str, _Reader]:
+def _recognise(head: bytes, cleanup: ExitStack) -> tuple[str, _Reader]:
     if head.startswith(b"\x93NUMPY"):
         return ".npy file", numpy_files.scan_npy
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return ".npz file", numpy_files.scan_npz
     if head[124:128] in (b"\x00\x02IM", b"\x02\x00MI"):
-        return "MAT file", mat73.scan
+        return "MAT file", partial(mat73.scan, cleanup)
     if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or re.match(rb"MATLAB \d\.\d MAT", head):
         return "MAT file", mat5.scan
     if mat4.byte_order(head):

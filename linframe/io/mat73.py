@@ -1,6 +1,7 @@
 """MAT files of version 7.3, which are HDF5 files with the axes of every array reversed."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -25,16 +26,17 @@ _NUMERIC = {"double", "single", "logical", *_INTEGERS}
 _ELSEWHERE = Unread("link to other data, which is not followed")
 
 
-def scan(stream: BinaryIO, max_bytes: int) -> Variables:
-    """List the variables."""
+def scan(cleanup: ExitStack, stream: BinaryIO, max_bytes: int) -> Variables:
+    """List the variables, which can be read until ``cleanup`` closes."""
     try:
         import h5py
     except ImportError as error:
         raise MissingDependencyError(
             "a MAT file of version 7.3 needs h5py: install linframe[hdf5], or save with -v7"
         ) from error
-    file = _File(h5py, max_bytes)
-    return file.members(h5py.File(stream, "r"))
+    # HDF5 crashes the interpreter at exit if a file on a Python stream is still open.
+    root = cleanup.enter_context(h5py.File(stream, "r"))
+    return _File(h5py, max_bytes).members(root)
 
 
 class _File:

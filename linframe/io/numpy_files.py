@@ -24,6 +24,8 @@ def scan_npy(stream: BinaryIO, max_bytes: int) -> Variables:
 def scan_npz(stream: BinaryIO, max_bytes: int) -> Variables:
     """List the arrays."""
     archive = zipfile.ZipFile(stream)
+    for member in archive.infolist():
+        archive.open(member).close()  # Compares its two names; a damaged one would hide an array.
     members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     if not members:
         raise InputError("this zip archive holds no NumPy arrays")

@@ -37,7 +37,7 @@ class Numbers:
                 values.check_format(full_check=True)
                 if (np.diff(values.indptr) < 0).any():
                     raise ValueError("the columns of a sparse matrix are out of order")
-            values = values.toarray()
+            values = values.toarray(order="C")
         return np.reshape(values, self.shape)
 
 
