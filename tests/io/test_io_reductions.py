@@ -1,0 +1,169 @@
+"""Saving a reduction and reading it back."""
+
+from pathlib import Path
+
+import attrs
+import numpy as np
+import pytest
+import scipy.io
+from saved_files import A0, A1, P, refusal, run_octave
+
+import linframe as lf
+from linframe.reduction import archive
+from linframe.reduction.result import IterationRecord, Reduction, Status
+
+# The files under data/ hold this result in format version 1. Never write them again.
+VERSION_1 = Reduction(
+    perturbation=lf.MatrixPolynomial([1e-20 * A1, 1e-20j * A0]),
+    polynomial=lf.MatrixPolynomial([A0, A1]),
+    U_minus_I=np.array([[1e-20, 2e-20j], [0, 3e-20]]),
+    V_minus_I=np.arange(9.0).reshape(3, 3) / 8,
+    status=Status.CONVERGED,
+    residual=2e-17,
+    history=(
+        IterationRecord(iteration=0, unstructured_norm=0.25, structured_norm=0.5),
+        IterationRecord(
+            iteration=1,
+            unstructured_norm=1e-30,
+            structured_norm=0.75,
+            step_norm=0.125,
+            damping=0.5,
+            solver="min-norm",
+            U_norm=1.0,
+            V_norm=2.5,
+        ),
+    ),
+    linearization="first-companion",
+)
+RESULTS = {
+    "rectangular and complex": VERSION_1,
+    "1×1 with no iteration": attrs.evolve(
+        VERSION_1,
+        perturbation=lf.MatrixPolynomial([0, 0]),
+        polynomial=lf.MatrixPolynomial([1, 2]),
+        U_minus_I=np.zeros((1, 1)),
+        V_minus_I=np.zeros((1, 1), complex),
+        history=VERSION_1.history[:1],
+    ),
+    "failed": attrs.evolve(
+        VERSION_1,
+        U_minus_I=np.array([[np.inf, 1], [0, -np.inf]]),
+        status=Status.DIVERGED,
+        residual=np.inf,
+        linearization="fiedler(σ=(1, 0))",
+    ),
+}
+suffixes = pytest.mark.parametrize("suffix", [".npz", ".mat"])
+
+
+@suffixes
+@pytest.mark.parametrize("case", RESULTS)
+def test_round_trip(tmp_path, case, suffix):
+    result, path = RESULTS[case], tmp_path / f"r{suffix.upper()}"
+    result.save(path)
+    loaded = lf.load_reduction(path)
+    assert loaded == result
+    assert repr(loaded.history) == repr(result.history)
+    assert loaded.status is result.status
+    assert loaded.V_minus_I.dtype == result.V_minus_I.dtype
+    assert not loaded.V_minus_I.flags.writeable
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@suffixes
+def test_round_trip_of_a_run(tmp_path, suffix):
+    E = 1e-6 * np.random.default_rng(0).standard_normal((2, 5, 6))
+    result, path = lf.reduce(P, E, record_norms=True), tmp_path / f"r{suffix}"
+    result.save(str(path))
+    assert lf.load_reduction(path) == result
+    assert lf.load_polynomial(path, "perturbation") == result.perturbation
+
+
+@suffixes
+def test_version_1_still_opens(suffix):
+    assert lf.load_reduction(Path(__file__).parent / f"data/reduction_v1{suffix}") == VERSION_1
+
+
+def test_every_field_is_saved(tmp_path):
+    VERSION_1.save(tmp_path / "r.npz")
+    with np.load(tmp_path / "r.npz") as saved:
+        names = set(saved)
+        np.testing.assert_array_equal(saved["V"], VERSION_1.V)
+    assert names >= set(attrs.fields_dict(Reduction)) - {"history"}
+    assert names >= {f"history.{name}" for name in attrs.fields_dict(IterationRecord)}
+
+
+def test_octave_reads_it(tmp_path):
+    VERSION_1.save(tmp_path / "r.mat")
+    run_octave(
+        tmp_path,
+        """
+        load r.mat
+        A0 = [1 2 0; 4 0 -6]; A1 = [.5 0 .25; 0 -7 8];
+        assert(isequal(polynomial, {A0, A1}) && isequal(perturbation, {1e-20 * A1, 1e-20i * A0}));
+        assert(U_minus_I, [1e-20 2e-20i; 0 3e-20]); assert(U, eye(2) + U_minus_I);
+        assert(V_minus_I, [0 1 2; 3 4 5; 6 7 8] / 8); assert(V, eye(3) + V_minus_I);
+        assert(status, 'converged'); assert(converged, true); assert(iterations, 1);
+        assert(history.V_norm, [NaN; 2.5]); assert(history.solver{2}, 'min-norm');
+        save -v7 again.mat
+        """,
+    )
+    assert lf.load_reduction(tmp_path / "again.mat") == VERSION_1
+
+
+@suffixes
+def test_newer_version(tmp_path, monkeypatch, suffix):
+    monkeypatch.setattr(archive, "FORMAT_VERSION", 2)
+    VERSION_1.save(tmp_path / f"r{suffix}")
+    message = refusal(tmp_path / f"r{suffix}", load=lf.load_reduction)
+    assert "version 2" in message
+    assert "upgrade" in message
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"linframe_format_version": None}, "not a saved reduction"),
+        ({"linframe_format_version": 0}, "no format version 0"),
+        ({"V_minus_I": None}, "V_minus_I is missing"),
+        ({"V_minus_I": A0}, "not a square matrix"),
+        ({"status": "fine"}, "fine"),
+        ({"residual": np.array([None])}, "residual is not numeric"),
+        ({"polynomial": P.coefficients}, "do not fit"),
+        ({"history.damping": [1.0]}, "damaged"),
+        ({"U_minus_I": np.zeros((20, 20))}, "beyond the limit"),
+    ],
+)
+def test_damaged(tmp_path, change, words):
+    path = tmp_path / "r.npz"
+    VERSION_1.save(path)
+    with np.load(path) as saved:
+        fields = dict(saved) | change
+    np.savez(path, **{name: value for name, value in fields.items() if value is not None})
+    assert words in refusal(path, load=lf.load_reduction, max_bytes=1000)
+
+
+@pytest.mark.parametrize("check", [archive.check_output_path, VERSION_1.save])
+def test_bad_output_paths(tmp_path, check):
+    (tmp_path / "d.mat").mkdir()
+    assert ".npz or .mat" in refusal(tmp_path / "r.txt", load=check)
+    assert "no folder" in refusal(tmp_path / "missing" / "r.npz", load=check)
+    assert "directory" in refusal(tmp_path / "d.mat", load=check)
+
+
+def test_too_large_for_a_mat_file(tmp_path):
+    large = attrs.evolve(VERSION_1, polynomial=P._adopt(np.broadcast_to(0.0, (2, 2**14, 2**14))))
+    assert "use .npz" in refusal(tmp_path / "r.mat", load=large.save)
+
+
+def test_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
+    def fill_the_disk(stream, *args, **options):
+        stream.write(b"MATLAB")
+        raise OSError(28, "No space left on device")
+
+    path = tmp_path / "r.mat"
+    VERSION_1.save(path)
+    monkeypatch.setattr(scipy.io, "savemat", fill_the_disk)
+    assert "No space" in refusal(path, load=RESULTS["failed"].save)
+    assert lf.load_reduction(path) == VERSION_1
+    assert list(tmp_path.iterdir()) == [path]

@@ -1,0 +1,193 @@
+"""Octave's text format and Matrix Market."""
+
+import gzip
+
+import numpy as np
+import pytest
+import scipy.io
+from saved_files import A0, A1, A2, COMPLEX_P, P, refusal, run_octave
+from scipy.sparse import coo_array
+
+import linframe as lf
+
+OCTAVE = """\
+# Created by Octave 7.3.0
+# name: note
+# type: string
+# elements: 1
+# length: 35
+größe
+# name: A3
+# type: scalar
+1
+
+
+# name: f
+# type: function handle
+@<anonymous>
+@(x) A4 * x
+# length: 1
+# name: A4
+# type: scalar
+2
+
+
+# name: A0
+# type: int8 matrix
+# ndims: 2
+ 2 3
+  1
+  4
+  2
+  0
+  0
+  -6
+
+
+# name: A1
+# type: global complex matrix
+# rows: 2
+# columns: 3
+ (0.5,1) (0,2) (0.25,0)
+ (0,4) (-7,0) (8,-6)
+
+
+# name: A2
+# type: sparse bool matrix
+# nnz: 3
+# rows: 2
+# columns: 3
+2 1 1
+1 2 1
+1 3 1
+
+
+"""
+
+
+@pytest.fixture
+def written(tmp_path):
+    def write(data, name="p.mat"):
+        (tmp_path / name).write_bytes(data.encode() if isinstance(data, str) else data)
+        return tmp_path / name
+
+    return write
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_line_endings_and_encodings(written, ending, encoding):
+    def encode(text):
+        return text.replace("\n", ending).encode(encoding)
+
+    assert lf.load_polynomial(written(encode(OCTAVE))) == COMPLEX_P
+    market = written(encode("%%MatrixMarket matrix array real general\n% größe\n1 2\n1.5\n2\n"))
+    assert lf.load_polynomial([market, market]).coefficients[1].tolist() == [[1.5, 2]]
+
+
+def test_octave_text_cut_inside_a_variable(written):
+    for length in range(OCTAVE.index("# name: A2") + 1, len(OCTAVE.rstrip()) + 1):
+        assert "truncated" in refusal(written(OCTAVE[:length]))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("(0.5,1)", "(0,5,1)", "number of columns"),
+        ("(0.5,1)", "(NA,1)", "has NaN"),
+        ("  -6\n", "  -6,5\n", "-6,5"),
+        ("  -6\n", "", "A0 should have 6 lines"),
+        ("1 3 1", "1 4 1", "no entry (1, 4)"),
+        ("# rows: 2", "# rows: two", "size of an array"),
+    ],
+)
+def test_damaged_octave_text(written, old, new, words):
+    assert words in refusal(written(OCTAVE.replace(old, new)))
+
+
+def test_every_type_that_octave_saves(tmp_path):
+    run_octave(
+        tmp_path,
+        r"""
+        A0 = [1 2 0; 4 0 -6]; A1 = single([.5 0 .25; 0 -7 8]); A2 = sparse([0 1 1; 1 0 0]) > 0;
+        rows = ["# name: A3"; "# type: xx"]; crlf = "a\r\n\r\n\r\n\r\n"; none = ''; e = zeros(2, 0);
+        block = repmat('a', [1 2 2]); yes = true; small = uint16(3); bare = struct(); c = {};
+        many = struct('A3', {1, 'b'}); mixed = {1, 'a'; {2}, []}; inner.deep.A3 = 1;
+        global bad; bad = [NaN NA Inf]; index = find([1 0 1]); tenth = single(0.1);
+        range = 0:0.1:0.3; down = 3:-1:2; diagonal = 1i * eye(2, 3); turn = eye(3)(:, [2 3 1]);
+        flat = ones(1, 3); z = 1 + 2i; zero = sparse(2, 3); thin = 1i * sparse(A0);
+        save -v7 binary.mat
+        warning off; g = inline('x + 1'); h = @(x) x + small; k = @sin; m = {@(x) x, 1};
+        save text.mat
+        save -z zipped.mat
+        pages = cat(3, A0, 1i * A0); save pages.mat pages
+        """,
+    )
+    expected = {
+        "range": [[0, 0.1, 0.2, 0.3]],
+        "down": [[3, 2]],
+        "flat": [[1, 1, 1]],
+        "diagonal": 1j * np.eye(2, 3),
+        "turn": np.eye(3)[:, [1, 2, 0]],
+        "index": [[1, 3]],
+        "tenth": [[np.float32(0.1)]],
+        "z": [[1 + 2j]],
+        "zero": 0 * A0,
+        "thin": 1j * A0,
+        "inner.deep.A3": [[1]],
+    }
+    for file in ("binary.mat", "text.mat", "zipped.mat"):
+        assert lf.load_polynomial(tmp_path / file) == P
+        for name, matrix in expected.items():
+            loaded = lf.load_polynomial(tmp_path / file, [name, "0"])
+            np.testing.assert_array_equal(loaded.coefficients[0], matrix, err_msg=name)
+    assert lf.load_polynomial(tmp_path / "pages.mat") == lf.MatrixPolynomial([A0, 1j * A0])
+
+
+@pytest.mark.parametrize("store", [np.array, coo_array])
+def test_matrix_market(tmp_path, store):
+    def round_trip(matrices, symmetries):
+        paths = [tmp_path / f"{k}.mtx" for k in range(len(matrices))]
+        for path, matrix, symmetry in zip(paths, matrices, symmetries, strict=True):
+            scipy.io.mmwrite(path, store(matrix), symmetry=symmetry)
+        paths[0].write_bytes(gzip.compress(paths[0].read_bytes()))
+        assert lf.load_polynomial(paths) == lf.MatrixPolynomial(matrices)
+
+    round_trip([A0.astype(int), A1 + 1j * A0, A2, 0 * A0], ["general"] * 4)
+    X = np.arange(16.0).reshape(4, 4) ** 2
+    Z = X + 1j * X[::-1]
+    round_trip([X + X.T, X - X.T, Z + Z.conj().T], ["symmetric", "skew-symmetric", "hermitian"])
+
+
+def test_matrix_market_from_fortran(written):
+    path = written("%%MatrixMarket MATRIX Coordinate Real General\n%\n\n 1 2 1\n 1\t2 1.5D+02\n")
+    assert lf.load_polynomial([path, path]).coefficients[0].tolist() == [[0, 150]]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("array real general\n2 1\n1,5\n2\n", "1,5"),
+        ("array real general\n2 1\n1 2\n3 4\n", "2 lines of 1"),
+        ("array real general\n2 1\n1\n2.71", "cut short"),
+        ("array real symmetric\n2 2\n1\n2\n", "3 lines"),
+        ("array real symmetric\n2 1\n1\n2\n", "cannot be 2×1"),
+        ("array real general\n", "size of the matrix"),
+        ("array quaternion general\n1 1\n1\n", "no known kind"),
+        ("coordinate pattern general\n1 1 1\n1 1\n", "no values"),
+        ("coordinate real general\n2 2 1\n0 1 5\n", "no entry (0, 1)"),
+        ("coordinate real general\n2 2 1\n1 1 5\n2 2 5\n", "1 lines"),
+        ("coordinate real symmetric\n2 2 2\n1 2 5\n2 1 5\n", "both sides"),
+    ],
+)
+def test_damaged_matrix_market(written, text, words):
+    path = written(f"%%MatrixMarket matrix {text}")
+    assert words in refusal([path, path])
+
+
+def test_list_of_files_names_the_odd_one(written):
+    one = written("%%MatrixMarket matrix coordinate real general\n1 1 0\n", "one.mtx")
+    two = written("%%MatrixMarket matrix coordinate real general\n2 2 0\n", "two.mtx")
+    assert "two.mtx, is a 2×2 matrix; expected a 1×1" in refusal([one, two])
+    assert "p.mat: each file of a list" in refusal([one, written(OCTAVE)])
+    assert "one file for each coefficient" in refusal(one)
