@@ -69,7 +69,7 @@ def _as_matrix(item: Any, k: int) -> Any:
     if np.ma.is_masked(item):
         raise InputError(f"coefficient {k} has masked entries; fill them first")
     try:
-        matrix = item if issparse(item) else np.asarray(item)
+        matrix: Any = item if issparse(item) else np.asarray(item)
     except ValueError as error:
         raise InputError(f"coefficient {k} is ragged: its rows differ in length") from error
     if matrix.dtype == object and all(isinstance(entry, Number) for entry in matrix.flat):

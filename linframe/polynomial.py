@@ -2,6 +2,7 @@
 
 import cmath
 from collections.abc import Sequence
+from functools import lru_cache
 from numbers import Number
 from typing import Any, Self, TypeAlias
 
@@ -14,7 +15,7 @@ from linframe.errors import InputError, InputTypeError
 from linframe.options import check_integer
 
 
-@attrs.frozen
+@attrs.frozen(cache_hash=True)
 class Dimensions:
     """The size and the grade of a matrix polynomial, each at least 1."""
 
@@ -28,6 +29,12 @@ class Dimensions:
 
     def __str__(self) -> str:
         return f"{self.rows}×{self.cols} of grade {self.grade}"
+
+
+@lru_cache(maxsize=64)
+def _dimensions(shape: tuple[int, int, int]) -> Dimensions:
+    count, rows, cols = shape
+    return Dimensions(rows, cols, count - 1)
 
 
 def _convert(value: "PolynomialLike") -> Array:
@@ -79,7 +86,7 @@ class MatrixPolynomial:
     @property
     def dims(self) -> Dimensions:
         """Rows, columns and grade."""
-        return Dimensions(*self.shape, self.grade)
+        return _dimensions(self.coefficients.shape)
 
     def norm(self) -> float:
         """The Frobenius norm over all coefficients."""
@@ -191,8 +198,7 @@ def dimensions_of(value: PolynomialLike) -> Dimensions:
     if isinstance(value, MatrixPolynomial):
         return value.dims
     matrices = as_matrices(value)
-    rows, cols = matrices[0].shape
-    return Dimensions(rows, cols, len(matrices) - 1)
+    return _dimensions((len(matrices), *matrices[0].shape))
 
 
 def _as_scalar(value: Any, role: str) -> complex:

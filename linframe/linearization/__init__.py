@@ -1,0 +1,8 @@
+"""The abstract linearization, and a base class for the forms of block-Kronecker shape."""
+
+from linframe.linearization.base import IndexShifts, Linearization
+from linframe.linearization.kronecker import KroneckerLinearization
+from linframe.linearization.layout import BlockLayout
+from linframe.linearization.symmetry import Symmetry
+
+__all__ = ["BlockLayout", "IndexShifts", "KroneckerLinearization", "Linearization", "Symmetry"]

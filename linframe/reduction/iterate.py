@@ -1,0 +1,127 @@
+"""The state of the iteration, and how a step changes it.
+
+The state is E, U − I and V − I, never L + E: that sum would round a tiny E away.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import attrs
+import numpy as np
+
+from linframe.arrays import EPS, Array, frobenius
+from linframe.reduction.problem import Problem
+
+# Below this size, looking for zero rows and columns costs more than multiplying by them.
+_WORTH_TRIMMING = 128
+
+
+class Step(NamedTuple):
+    """J → (I + tY) J (I + tX), with t the damping, from the solver of the given name."""
+
+    X: Array
+    Y: Array
+    solver: str
+    damping: float = 1.0
+
+
+@attrs.frozen(eq=False)
+class Iterate:
+    """L + E = U (L + E₁) V. Before the first step U − I and V − I are None."""
+
+    E: Array
+    U_minus_I: Array | None
+    V_minus_I: Array | None
+    unstructured_norm: float
+    structured_norm: float
+    fresh: bool = True  # Whether E comes straight from E₁, U − I and V − I.
+    solver: str | None = None
+    damping: float = 1.0
+    step_norm: float = 0.0
+
+    @classmethod
+    def start(cls, problem: Problem) -> Self:
+        """Iteration 0."""
+        E = problem.E.coefficients
+        return cls(E, None, None, *_norms(problem, E))
+
+    def after(self, step: Step, problem: Problem, tolerance: float) -> "Iterate":
+        """The next iterate. This one stays valid, so that the step can be rejected."""
+        X, Y, solver, damping = step
+        if damping != 1:
+            X, Y = damping * X, damping * Y
+        symmetry = problem.form.symmetry
+        if symmetry is None:
+            x, y = frobenius(X), frobenius(Y)
+            U, V = _composed(Y, self.U_minus_I, y), _composed(self.V_minus_I, X, x)
+        else:
+            # (Y^⋆, X^⋆) solves the step too, and the mean of the two is a congruence.
+            X = X + symmetry.star(Y)
+            X *= 0.5
+            Y = symmetry.star(X)
+            x = y = frobenius(X)
+            V = _composed(self.V_minus_I, X, x)
+            U = symmetry.star(V)
+        how = (solver, damping, math.hypot(x, y))
+
+        first = self.V_minus_I is None
+        remainder = (x + y) * self.unstructured_norm + x * y * (problem.L_norm + problem.E_norm)
+        if not first and remainder + EPS * (frobenius(U) + frobenius(V)) <= tolerance:
+            # This should be the last step. The result has to be evaluated afresh in any case, so
+            # if that evaluation meets the tolerance the running update is never needed.
+            E = transformed(problem, problem.E.coefficients, V, U)
+            norms = _norms(problem, E)
+            if norms[0] <= tolerance:
+                return Iterate(E, U, V, *norms, True, *how)
+            del E
+        E = transformed(problem, self.E, X, Y)
+        return Iterate(E, U, V, *_norms(problem, E), first, *how)
+
+    def refreshed(self, problem: Problem) -> "Iterate":
+        """This iterate with E evaluated from the input, free of the running update's errors."""
+        if self.fresh or self.U_minus_I is None or self.V_minus_I is None:
+            return self
+        E = transformed(problem, problem.E.coefficients, self.V_minus_I, self.U_minus_I)
+        return Iterate(E, self.U_minus_I, self.V_minus_I, *_norms(problem, E))
+
+
+def transformed(problem: Problem, E: Array, X: Array, Y: Array) -> Array:
+    """(I + Y)(L + E)(I + X) − L, as E + JX + Y(J + JX) with J = L + E."""
+    L = problem.L.coefficients
+    dtype = np.result_type(L, E, X, Y)
+    result = np.empty(E.shape, dtype)
+    J = np.empty(E.shape[1:], dtype)
+    # The companion forms' direct steps leave X's first rows, or Y's first columns, zero.
+    row, col = _leading_zero_rows(X), _leading_zero_rows(Y.T)
+    X, Y = X[row:], Y[:, col:]
+    for L_k, E_k, out in zip(L, E, result, strict=True):
+        np.add(L_k, E_k, out=J)
+        np.matmul(J[:, row:], X, out=out)
+        J[col:] += out[col:]
+        out += E_k
+        out += Y @ J[col:]
+    del J
+    # Steps by congruence cannot remove the asymmetry that rounding leaves.
+    symmetry = problem.form.symmetry
+    return result if symmetry is None else symmetry._mean_with_image(result)
+
+
+def _composed(A: Array | None, B: Array | None, step_norm: float) -> Array:
+    """(I + A)(I + B) − I. One factor is the step; the other is None before the first."""
+    if A is None or B is None:
+        return B if A is None else A  # type: ignore[return-value]
+    total: Array = A + B
+    if step_norm > EPS:  # Otherwise the product is below the rounding error of the sum.
+        total += A @ B
+    return total
+
+
+def _leading_zero_rows(matrix: Array) -> int:
+    if len(matrix) < _WORTH_TRIMMING:
+        return 0
+    count = int((matrix[:, 0] != 0).argmax())
+    return 0 if matrix[:count].any() else count
+
+
+def _norms(problem: Problem, E: Array) -> tuple[float, float]:
+    return frobenius(E[problem.outside]), frobenius(E[problem.mask])

@@ -1,0 +1,110 @@
+"""The checked input of one reduction."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from linframe.arrays import Mask
+from linframe.errors import ContractError, InputError, InputTypeError
+from linframe.linearization import Linearization
+from linframe.polynomial import (
+    Dimensions,
+    MatrixPolynomial,
+    Pencil,
+    PolynomialLike,
+    as_pencil,
+    as_polynomial,
+    dimensions_of,
+)
+from linframe.reduction.balance import Balance
+
+
+@attrs.frozen(eq=False, slots=False)
+class Problem:
+    """A form, P, its pencil L and a perturbation E, all of which fit together."""
+
+    form: Linearization
+    P: MatrixPolynomial
+    L: Pencil
+    E: Pencil
+    mask: Mask
+    outside: Mask
+    L_norm: float
+    E_norm: float
+
+    @cached_property
+    def balance(self) -> Balance:
+        """The scaling under which a large P is of order one. Most runs never need it."""
+        return Balance.of(self.L.coefficients, self.E.coefficients, self.mask)
+
+
+def prepare(
+    form: Linearization,
+    polynomial: PolynomialLike,
+    perturbation: PolynomialLike | None,
+    perturbed: PolynomialLike | None = None,
+) -> Problem:
+    """Check the arguments and the form's answers. One of E and L + E is given."""
+    given = perturbation if perturbed is None else perturbed
+    if given is None or not (perturbation is None or perturbed is None):
+        raise InputTypeError("give either the perturbation E or perturbed=L + E, and not both")
+    role = "E" if perturbed is None else "perturbed"
+
+    P = as_polynomial(polynomial)
+    L = checked_build(form, P)
+    mask = checked_mask(form, P.dims, L.shape)
+    found = dimensions_of(given)
+    if (found.rows, found.cols, found.grade) != (*L.shape, 1):
+        raise InputError(
+            f"{role} is {found}; expected a pencil, 2 coefficients of shape {L.shape}, "
+            f"for the {form} form of a polynomial {P.dims}"
+        )
+    E = as_pencil(given)
+    if form.symmetry is not None:
+        form.symmetry._require(E, role)
+    if perturbed is not None:
+        E = as_pencil(E - L)
+    if form.symmetry is not None:
+        E = as_pencil(form.symmetry.project(E))
+    return Problem(form, P, L, E, mask, ~mask, L.norm(), E.norm())
+
+
+def checked_build(form: Linearization, P: MatrixPolynomial) -> Pencil:
+    """The pencil of a polynomial that the form takes."""
+    form.check_dimensions(P.dims)
+    if form.symmetry is not None:
+        form.symmetry._require(P, "P")
+    L = form.build(P)
+    if not isinstance(L, MatrixPolynomial) or L.grade != 1:
+        raise ContractError(f"{form}: build must return a Pencil, not {_described(L)}")
+    return as_pencil(L)
+
+
+def checked_mask(form: Linearization, dims: Dimensions, shape: tuple[int, int]) -> Mask:
+    """The mask, for a pencil of the given shape."""
+    mask = form.structure_mask(dims)
+    if not isinstance(mask, np.ndarray) or mask.dtype != bool or mask.shape != (2, *shape):
+        raise ContractError(
+            f"{form}: structure_mask must return a boolean array of shape {(2, *shape)}, "
+            f"not {_described(mask)}"
+        )
+    return mask
+
+
+def checked_extract(form: Linearization, pencil: Pencil, dims: Dimensions) -> MatrixPolynomial:
+    """The polynomial in the masked entries of a pencil."""
+    P = form.extract(pencil, dims)
+    if not isinstance(P, MatrixPolynomial) or P.dims != dims:
+        raise ContractError(
+            f"{form}: extract must return a MatrixPolynomial {dims}, not {_described(P)}"
+        )
+    return P
+
+
+def _described(value: object) -> str:
+    if isinstance(value, MatrixPolynomial):
+        return f"a polynomial {value.dims}"
+    if isinstance(value, np.ndarray):
+        return f"an array of {value.dtype} with shape {value.shape}"
+    return f"a {type(value).__name__}"

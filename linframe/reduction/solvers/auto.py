@@ -1,0 +1,72 @@
+"""The direct step where it contracts well, and otherwise a damped least-norm step."""
+
+from linframe.arrays import frobenius
+from linframe.linearization import Linearization
+from linframe.reduction.iterate import Iterate, Step
+from linframe.reduction.result import Status
+from linframe.reduction.solvers.base import StepFailure, StepSolver
+from linframe.reduction.solvers.direct import Direct
+from linframe.reduction.solvers.min_norm import MinNorm, least_norm, stall
+
+_GOOD_CONTRACTION = 0.25
+_HALVINGS = 12
+# Balancing a two-sided form multiplies part of E by ‖P‖. Past this size no step is linear enough.
+_HOPELESS = 100
+
+
+class Auto(StepSolver):
+    """Judges every step by what it does to ‖Eᵘ‖.
+
+    For a large P that is the norm of the balanced pencil: a sound step can multiply the error in
+    the rows of P by ‖P‖, and the next step removes it at no cost to the others.
+    """
+
+    name = "auto"
+
+    @classmethod
+    def size_limit(cls, form: Linearization) -> int:
+        return (Direct if form.provides("direct_step") else MinNorm).size_limit(form)
+
+    def advance(self, current: Iterate) -> Iterate:
+        form = self.problem.form
+        if form.provides("direct_step"):
+            trial = Direct(self.problem, self.tolerance).advance(current)
+            goal = max(_GOOD_CONTRACTION * current.unstructured_norm, self.tolerance)
+            if trial.unstructured_norm <= goal:
+                return trial
+            if self._error(trial) <= _GOOD_CONTRACTION * self._error(current):
+                return trial
+            del trial
+            limit = self.max_size or MinNorm.size_limit(form)
+            if max(self.problem.L.shape) > limit:
+                raise StepFailure(
+                    Status.STAGNATED,
+                    "the direct step does not contract, and the least-norm step is limited to "
+                    f"pencils of size {limit} unless max_size= raises that",
+                )
+        return self._damped_least_norm(current)
+
+    def _damped_least_norm(self, current: Iterate) -> Iterate:
+        problem, balance = self.problem, self.problem.balance
+        error = self._error(current)
+        if error > _HOPELESS * max(current.unstructured_norm, 1):
+            raise StepFailure(Status.DIVERGED, "E is far too large for a P of this norm")
+        J, E = balance.pencil(problem.L.coefficients + current.E), balance.pencil(current.E)
+        accuracy = max(min(1e-6, 0.01 * error), 0.01 * self.tolerance / current.unstructured_norm)
+        X, Y, stalled = least_norm(J, E, problem.outside, accuracy)
+        del J, E
+        X, Y = balance.inverse().right(X), balance.inverse().left(Y)
+        for halvings in range(_HALVINGS + 1):
+            damping = 0.5**halvings
+            trial = current.after(Step(X, Y, MinNorm.name, damping), problem, self.tolerance)
+            if trial.unstructured_norm <= self.tolerance:
+                return trial
+            # A stalled step is too costly to repeat, unless it does good all the same.
+            if self._error(trial) <= (_GOOD_CONTRACTION if stalled else 1 - damping / 10) * error:
+                return trial
+            if stalled:
+                raise stall()
+        raise StepFailure(Status.STAGNATED, "no fraction of the least-norm step reduces ‖Eᵘ‖")
+
+    def _error(self, iterate: Iterate) -> float:
+        return frobenius(self.problem.balance.pencil(iterate.E)[self.problem.outside])

@@ -1,0 +1,88 @@
+"""The least-norm step, matrix-free."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from linframe.arrays import EPS, Array, Mask, frobenius
+from linframe.linearization import Linearization
+from linframe.reduction.iterate import Iterate, Step
+from linframe.reduction.result import Status
+from linframe.reduction.solvers.base import StepFailure, StepSolver, unsolvable
+from linframe.reduction.step_operator import StepOperator
+
+
+class KrylovSolution(NamedTuple):
+    """``stalled`` says that the requested accuracy was not reached."""
+
+    X: Array
+    Y: Array
+    stalled: bool
+
+
+class MinNorm(StepSolver):
+    """The undamped least-norm step, at O(N³) for each Krylov iteration."""
+
+    name = "min-norm"
+
+    @classmethod
+    def size_limit(cls, form: Linearization) -> int:
+        return 5_000
+
+    def advance(self, current: Iterate) -> Iterate:
+        problem, norm = self.problem, current.unstructured_norm
+        # The next steps repair this one's error, but along other directions, which moves the
+        # limit by about that error times the size of the step. Keep the product below 1e-11‖E‖,
+        # and the error itself below the quadratic term.
+        accuracy = max(
+            min(1e-11 * problem.E_norm / norm / norm, 0.01 * norm), 0.1 * self.tolerance / norm
+        )
+        J = problem.L.coefficients + current.E
+        X, Y, stalled = least_norm(J, current.E, problem.outside, accuracy)
+        if stalled:
+            raise stall()
+        return current.after(Step(X, Y, self.name), problem, self.tolerance)
+
+
+def stall() -> StepFailure:
+    """The failure for a Krylov iteration that stops making progress."""
+    return StepFailure(Status.STAGNATED, "the Krylov iteration of a least-norm step stalled")
+
+
+def least_norm(J: Array, E: Array, outside: Mask, accuracy: float) -> KrylovSolution:
+    """Solve (J X + Y J)ᵘ = −Eᵘ to a relative accuracy, by conjugate gradients (CGLS).
+
+    Starting from zero keeps the iterates in the range of T*, where the least-norm solution is.
+    SciPy's LSQR does the same, but its overhead is several times a small problem's arithmetic.
+    """
+    T = StepOperator(J, outside)
+    residual = np.where(outside, -E, 0).astype(J.dtype, copy=False)
+    scale = frobenius(residual)
+    solution = np.zeros(T.size, J.dtype)
+    if scale == 0:
+        return KrylovSolution(*T.split(solution), stalled=False)
+    residual /= scale  # The squares below must not underflow.
+    goal = min(max(accuracy, 2 * EPS), 0.01) ** 2
+    flat = (1e-12 * min(frobenius(J), 100)) ** 2
+
+    direction = T.adjoint(residual)
+    slope = np.vdot(direction, direction).real
+    error = milestone = 1.0
+    patience = remaining = 1000 + 2 * J.shape[1]  # Iterations in which the residual must halve.
+    while error > goal and remaining:
+        if slope <= flat * error:  # The residual is orthogonal to everything T can produce.
+            raise unsolvable()
+        image = T.apply(direction)
+        length = slope / np.vdot(image, image).real
+        solution += length * direction
+        image *= length
+        residual -= image
+        gradient = T.adjoint(residual)
+        slope, previous = np.vdot(gradient, gradient).real, slope
+        direction *= slope / previous
+        direction += gradient
+        error = np.vdot(residual, residual).real
+        remaining -= 1
+        if error < milestone / 4:
+            milestone, remaining = error, patience
+    return KrylovSolution(*T.split(scale * solution), stalled=not error <= goal)

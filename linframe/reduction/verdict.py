@@ -1,0 +1,127 @@
+"""From the last iterate to a result that has been checked, or to an error that explains itself."""
+
+import attrs
+import numpy as np
+import scipy.linalg
+
+from linframe.arrays import Array, frobenius
+from linframe.errors import ContractError, ConvergenceError
+from linframe.polynomial import MatrixPolynomial, Pencil
+from linframe.reduction.iterate import Iterate
+from linframe.reduction.problem import Problem, checked_extract
+from linframe.reduction.result import IterationRecord, Reduction, Status
+from linframe.reduction.solvers import StepFailure
+
+# The largest residual, relative to (1 + ‖L‖)‖E‖, that may lie on top of the user's tolerance.
+_ACCEPTABLE_RESIDUAL = 1e-11
+# U and V are nearly singular when, balanced, their condition number is above this.
+_ACCEPTABLE_CONDITION = 1e8
+
+
+def conclude(
+    problem: Problem,
+    last: Iterate,
+    history: list[IterationRecord],
+    tolerance: float,
+    solver: str,
+    failure: StepFailure | None,
+) -> Reduction:
+    """The result; or a ``ConvergenceError``, if the loop failed or its outcome does not hold up."""
+    last = last.refreshed(problem)
+    form, (p, q) = problem.form, problem.L.shape
+    change = checked_extract(form, Pencil._adopt(last.E), problem.P.dims)
+    if form.symmetry is not None:
+        change = form.symmetry.project(change)
+    error = float(np.hypot(last.unstructured_norm, _mismatch(problem, last, change, failure)))
+    dtype = np.result_type(problem.L.coefficients, last.E)
+    result = Reduction(
+        perturbation=change,
+        polynomial=MatrixPolynomial._adopt(problem.P.coefficients + change.coefficients),
+        U_minus_I=np.zeros((p, p), dtype) if last.U_minus_I is None else last.U_minus_I,
+        V_minus_I=np.zeros((q, q), dtype) if last.V_minus_I is None else last.V_minus_I,
+        status=Status.CONVERGED,
+        residual=error / (1 + problem.L_norm) / problem.E_norm if error else 0.0,
+        history=tuple(history),
+        linearization=str(form),
+    )
+    failure = failure or _singularity(problem, result)
+    if not (failure or error <= tolerance or result.residual <= _allowed(problem, tolerance)):
+        failure = StepFailure(
+            Status.INACCURATE,
+            f"rounding errors leave a residual of {result.residual:.1e}·(1 + ‖L‖)‖E‖",
+        )
+    if failure is None:
+        return result
+    count = result.iterations
+    raise ConvergenceError(
+        f"the reduction failed ({failure.status}) after {count} iteration{'s' * (count != 1)}: "
+        f"{failure}. {_remedy(problem, solver, failure.status)}",
+        attrs.evolve(result, status=failure.status),
+    )
+
+
+def _allowed(problem: Problem, tolerance: float) -> float:
+    return _ACCEPTABLE_RESIDUAL + tolerance / (1 + problem.L_norm) / problem.E_norm
+
+
+def _mismatch(
+    problem: Problem, last: Iterate, change: MatrixPolynomial, failure: StepFailure | None
+) -> float:
+    """How far build(P + ΔP) − L is from Eˢ: zero, to rounding, for a form that keeps its contract.
+
+    As build is affine, that difference is the masked part of build(ΔP), with no cancellation.
+    """
+    form = problem.form
+    rebuilt = form.build(change).coefficients
+    L = problem.L.coefficients
+    if rebuilt.shape != L.shape or ((rebuilt != L) & problem.outside).any():
+        raise ContractError(
+            f"{form}: the pencil depends on P outside structure_mask. The mask must cover every "
+            "entry that holds a coefficient, and the other entries must be constants"
+        )
+    if not ((rebuilt != last.E) & problem.mask).any():
+        return 0.0
+    mismatch = frobenius(rebuilt[problem.mask] - last.E[problem.mask])
+    if failure is None and mismatch > _ACCEPTABLE_RESIDUAL * last.structured_norm:
+        raise ContractError(
+            f"{form}: build(extract(E)) differs from E inside the mask. The mask must be exactly "
+            "where P lives, each of its entries free to vary, and extract must invert build"
+        )
+    return mismatch
+
+
+def _singularity(problem: Problem, result: Reduction) -> StepFailure | None:
+    for name, offset in (("U", result.U_minus_I), ("V", result.V_minus_I)):
+        if frobenius(offset) <= 0.5:
+            continue
+        # A large P makes U or V large in a harmless way, which the balanced pencil does not see.
+        balance = problem.balance
+        condition = _condition(balance.left(offset) if name == "U" else balance.right(offset))
+        if not condition <= _ACCEPTABLE_CONDITION:
+            return StepFailure(
+                Status.NEARLY_SINGULAR,
+                f"{name} is nearly singular, with a condition number of {condition:.1e}",
+            )
+    return None
+
+
+def _condition(offset: Array) -> float:
+    """The 2-norm condition number of diag(1, I + offset), or a bound if it is plainly small."""
+    if frobenius(offset) <= 0.5:
+        return 3.0
+    values = scipy.linalg.svdvals(offset + np.eye(len(offset)))
+    return float(max(values[0], 1) / min(values[-1], 1))
+
+
+def _remedy(problem: Problem, solver: str, status: Status) -> str:
+    remedies = []
+    if status == Status.UNSOLVABLE_STEP:
+        remedies.append(f"check that {problem.form} is a linearization with the right mask")
+    if status == Status.ITERATION_LIMIT:
+        remedies.append("raise max_iterations")
+    if solver != "auto":
+        remedies.append('use solver="auto"')
+    if (size := problem.P.norm()) > 10:
+        remedies.append(f"scale P, whose norm is {size:.1e}, to norm 1")
+    remedies.append(f"make E, whose norm is {problem.E_norm:.1e}, smaller")
+    return f"Remedy: {', or '.join(remedies)}."

@@ -1,0 +1,133 @@
+"""Benchmarks. Every figure is a ratio of two measurements from the same run.
+
+Usage: python tests/benchmarks/run.py [GROUP ...]     (no group: all but the slow "growth")
+"""
+
+import os
+import platform
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import scipy
+import scipy.linalg
+
+import linframe as lf
+from linframe.gallery import random_perturbation, random_polynomial
+
+
+def seconds(*calls, repeats=7):
+    """The best time of each call. They take turns, so that a busy spell hits all of them."""
+    best = [np.inf] * len(calls)
+    for _ in range(repeats):
+        for k, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            best[k] = min(best[k], time.perf_counter() - start)
+    return best
+
+
+def report(case, ratio, target, *times):
+    detail = " against ".join(f"{1e3 * t:.4g} ms" for t in times)
+    print(f"{case:<62}{ratio:>9.2f}   {target:<16}{detail}", flush=True)
+
+
+def reduction(n, d, name="first-companion"):
+    form = lf.get_linearization(name)
+    P = random_polynomial(n, n, d, symmetry=form.symmetry, rng=0)
+    E = random_perturbation(P, 1e-8, linearization=form, rng=1)
+    return lambda: lf.reduce(P, E, linearization=form)
+
+
+def product(N, dtype=float):
+    A, B = np.random.default_rng(0).standard_normal((2, N, N)).astype(dtype)
+    return lambda: A @ B
+
+
+def peak_bytes(call):
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def papers_method(P, E):
+    """The paper's algorithm as written: numpy.linalg.lstsq on the Kronecker matrix."""
+    form = lf.get_linearization("first-companion")
+    L, outside = form.build(P).coefficients, ~form.structure_mask(P.dims)
+    E, tolerance, N = E.coefficients, 1e-14 * E.norm(), L.shape[1]
+    identity = np.eye(N)
+    while np.linalg.norm(E[outside]) > tolerance:
+        J = L + E
+        T = np.block([[np.kron(J_k, identity), np.kron(identity, J_k.T)] for J_k in J])
+        X, Y = np.linalg.lstsq(T[outside.ravel()], -E[outside], rcond=None)[0].reshape(2, N, N)
+        E = E + J @ X + Y @ (J + J @ X)
+
+
+def core():
+    ours, unit = seconds(reduction(500, 2), product(1000), repeats=15)
+    report("reduce, n=500 d=2, in 1000×1000 products", ours / unit, "≤ 14, aim 8", ours, unit)
+    ratio = peak_bytes(reduction(1000, 2)) / (16 * 2000**2)
+    report("reduce, n=1000 d=2, peak memory in units of E", ratio, "≤ 8")
+    scalar, quadratic = seconds(reduction(1, 500), reduction(250, 2))
+    report("n=1 d=500 against n=250 d=2", scalar / quadratic, "≤ 3", scalar, quadratic)
+
+
+def small():
+    P = random_polynomial(8, 8, 4, rng=0)
+    large = lf.Pencil(np.random.default_rng(1).uniform(0, 0.1, (2, 32, 32)))
+    tiny = random_perturbation(P, 1e-8, rng=1)
+    for case, E, solver, target in (
+        ("Example 2", large, "min-norm", "≥ 400"),
+        ("‖E‖=1e-8", tiny, "auto", "≥ 3000"),
+    ):
+        (ours,) = seconds(lambda E=E, solver=solver: lf.reduce(P, E, solver=solver), repeats=50)
+        (paper,) = seconds(lambda E=E: papers_method(P, E), repeats=2)
+        case = f"n=8 d=4, {case}: speed-up of {solver} over lstsq"
+        report(case, paper / ours, target, paper, ours)
+
+
+def forms():
+    names = lf.available_linearizations()
+    *times, unit = seconds(*(reduction(200, 5, name) for name in names), product(1000))
+    for name, ours in zip(names, times, strict=True):
+        report(f"{name}, n=200 d=5, in 1000×1000 products", ours / unit, "≤ 20", ours, unit)
+    plain = times[names.index("block-kronecker")]
+    for name, ours in zip(names, times, strict=True):
+        if lf.get_linearization(name).symmetry:
+            report(f"{name} against block-kronecker", ours / plain, "≤ 1.25", ours, plain)
+
+
+def growth():
+    cases = [(f"N={N}", N, float, reduction, (N // 2, 2)) for N in (500, 1000, 2000, 3500, 5000)]
+    if data := os.environ.get("LINFRAME_TEST_DATA"):
+        cases.append(("railtrack, N=2010", 2010, complex, unscaled, (Path(data), "railtrack")))
+    for case, N, dtype, make, arguments in cases:
+        call = make(*arguments)
+        ours, unit = seconds(call, product(N, dtype), repeats=5 if N < 2000 else 2)
+        report(f"{case}: time in N×N products", ours / unit, "", ours, unit)
+        size = 2 * N * N * np.dtype(dtype).itemsize
+        report(f"{case}: peak memory in units of E", peak_bytes(call) / size, "")
+
+
+def unscaled(data, name):
+    P = lf.load_polynomial(data / "nlevp" / f"{name}.mat")
+    E = random_perturbation(P, 1e-8, rng=1)
+    return lambda: lf.reduce(P, E)
+
+
+GROUPS = {group.__name__: group for group in (core, small, forms, growth)}
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or [name for name in GROUPS if name != "growth"]
+    if not set(chosen) <= set(GROUPS):
+        sys.exit(f"the groups are {', '.join(GROUPS)}")
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, "
+        f"NumPy {np.__version__}, SciPy {scipy.__version__}"
+    )
+    for name in chosen:
+        GROUPS[name]()
