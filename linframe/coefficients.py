@@ -12,9 +12,9 @@ from linframe.errors import InputError, InputTypeError
 
 def as_matrices(value: Any) -> list[Any]:
     """Two or more numeric matrices of one shape. Sparse ones stay so, and arrays are not copied."""
-    if issparse(value) or (isinstance(value, np.ndarray) and _is_one_matrix(value)):
+    if _is_one_matrix(value):
         raise InputError(
-            f"got one matrix of shape {value.shape}; expected a list of coefficients "
+            f"got one matrix of shape {np.shape(value)}; expected a list of coefficients "
             "[A0, ..., Ad] or an array of shape (d+1, m, n)"
         )
     if not isinstance(value, list | tuple | np.ndarray) or getattr(value, "ndim", 1) == 0:
@@ -55,14 +55,16 @@ def stack_coefficients(value: Any) -> Array:
             f"dense coefficients of shape {shape} are too large for this machine's memory"
         ) from error
     for k, matrix in enumerate(matrices):
-        stack[k] = matrix.astype(dtype).toarray() if issparse(matrix) else matrix
+        stack[k] = matrix if isinstance(matrix, np.ndarray) else matrix.astype(dtype).toarray()
     if not np.isfinite(frobenius(stack)):
         _refuse_nonfinite(stack)
     return read_only(stack)
 
 
-def _is_one_matrix(array: Array) -> bool:
-    return array.ndim == 2 and array.dtype != object
+def _is_one_matrix(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim == 2 and value.dtype != object
+    return issparse(value)
 
 
 def _as_matrix(item: Any, k: int) -> Any:

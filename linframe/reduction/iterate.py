@@ -4,6 +4,7 @@ The state is E, U − I and V − I, never L + E: that sum would round a tiny E 
 """
 
 import math
+from functools import partial
 from typing import NamedTuple, Self
 
 import attrs
@@ -62,7 +63,7 @@ class Iterate:
             x = y = frobenius(X)
             V = _composed(self.V_minus_I, X, x)
             U = symmetry.star(V)
-        how = (solver, damping, math.hypot(x, y))
+        reached = partial(Iterate, solver=solver, damping=damping, step_norm=math.hypot(x, y))
 
         first = self.V_minus_I is None
         remainder = (x + y) * self.unstructured_norm + x * y * (problem.L_norm + problem.E_norm)
@@ -72,10 +73,10 @@ class Iterate:
             E = transformed(problem, problem.E.coefficients, V, U)
             norms = _norms(problem, E)
             if norms[0] <= tolerance:
-                return Iterate(E, U, V, *norms, True, *how)
+                return reached(E, U, V, *norms)
             del E
         E = transformed(problem, self.E, X, Y)
-        return Iterate(E, U, V, *_norms(problem, E), first, *how)
+        return reached(E, U, V, *_norms(problem, E), fresh=first)
 
     def refreshed(self, problem: Problem) -> "Iterate":
         """This iterate with E evaluated from the input, free of the running update's errors."""
