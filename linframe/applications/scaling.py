@@ -1,0 +1,70 @@
+"""Exact scaling of a polynomial and of its variable."""
+
+from typing import Self
+
+import attrs
+import numpy as np
+
+from linframe.arrays import Array, frobenius
+from linframe.polynomial import MatrixPolynomial
+
+
+@attrs.frozen
+class Scaling:
+    """P(λ) → 2^size·P(2^variable·μ). Powers of two make it, and undoing it, exact."""
+
+    variable: int = 0
+    size: int = 0
+
+    @classmethod
+    def of(cls, P: MatrixPolynomial) -> Self:
+        """Make the outermost nonzero coefficients equally large, and the largest of order one."""
+        logs = log_norms(P)
+        present = np.flatnonzero(np.isfinite(logs))
+        if len(present) == 0:
+            return cls()
+        low, high = present[0], present[-1]
+        variable = round((logs[low] - logs[high]) / max(high - low, 1))
+        return cls(variable, -round((logs + variable * np.arange(len(logs))).max()))
+
+    @property
+    def eigenvalue(self) -> float:
+        """The factor that turns an eigenvalue μ of the scaled polynomial into λ."""
+        return float(np.ldexp(1.0, self.variable))
+
+    def apply(self, P: MatrixPolynomial) -> MatrixPolynomial:
+        """The scaled polynomial."""
+        exponents = self.size + self.variable * np.arange(P.grade + 1)
+        return MatrixPolynomial._adopt(times_power_of_two(P.coefficients, exponents[:, None, None]))
+
+    def undo(self, P: MatrixPolynomial) -> MatrixPolynomial:
+        """The polynomial whose scaled form is P."""
+        return Scaling(-self.variable, -self.size).apply(P)
+
+
+def log_norms(P: MatrixPolynomial) -> Array:
+    """log₂ of an estimate of each coefficient's 2-norm; −inf for a zero coefficient."""
+    with np.errstate(divide="ignore"):
+        logs: Array = np.log2([_spectral_estimate(A) for A in P.coefficients])
+    return logs
+
+
+def times_power_of_two(array: Array, exponents: Array | int) -> Array:
+    """array·2^exponents, real or complex, even where 2^exponents alone would overflow."""
+    if not np.iscomplexobj(array):
+        return np.asarray(np.ldexp(array, exponents))
+    scaled = np.empty(array.shape, complex)
+    scaled.real, scaled.imag = np.ldexp(array.real, exponents), np.ldexp(array.imag, exponents)
+    return scaled
+
+
+def _spectral_estimate(A: Array) -> float:
+    """A few power steps from the largest row: within a small factor, which is all scaling needs."""
+    size = frobenius(A)
+    if size == 0:
+        return 0.0
+    A = A / size
+    x = A[np.linalg.norm(A, axis=1).argmax()].conj()
+    for _ in range(4):
+        x = ((A @ (x / frobenius(x))).conj() @ A).conj()
+    return size * float(np.sqrt(frobenius(x)))
