@@ -1,0 +1,95 @@
+"""Correct forms, written as a third party would, directly on ``Linearization``."""
+
+import runpy
+from pathlib import Path
+
+import attrs
+import numpy as np
+from numpy.polynomial import chebyshev
+
+import linframe as lf
+
+DOCS = Path(__file__).parents[2] / "docs"
+ScaledCompanion = runpy.run_path(str(DOCS / "scaled-companion" / "scaled_companion.py"))[
+    "ScaledCompanion"
+]
+
+
+def chebyshev_to_monomial(grade):
+    columns = [chebyshev.cheb2poly(np.eye(k + 1)[k]) for k in range(grade + 1)]
+    return np.array([np.pad(column, (0, grade + 1 - len(column))) for column in columns]).T
+
+
+class Colleague(ScaledCompanion):
+    """For P = Σ C_k T_k, the pencil that maps (T_{d−1}, …, T₀) ⊗ x to (P x, 0, …, 0).
+
+    It has the companion form's mask, but its blocks are combinations of P's coefficients.
+    """
+
+    name = "colleague"
+
+    def check_dimensions(self, dims):
+        if dims.grade < 2:
+            raise lf.InputError("the colleague pencil needs a grade of at least 2")
+
+    def build(self, polynomial):
+        (m, n), d = polynomial.shape, polynomial.grade
+        C = np.tensordot(np.linalg.inv(chebyshev_to_monomial(d)), polynomial.coefficients, 1)
+        C[d - 2] -= C[d]  # T_d = 2λT_{d−1} − T_{d−2}
+        C[d] *= 2
+        L = super().build(lf.MatrixPolynomial(C)).coefficients.copy()
+        L[0, m:] -= np.eye((d - 1) * n, d * n, k=2 * n)
+        L[1, m:-n] *= 2
+        return lf.Pencil(L)
+
+    def extract(self, pencil, dims):
+        C = super().extract(pencil, dims).coefficients.copy()
+        C[-1] /= 2
+        C[-3] += C[-1]
+        return lf.MatrixPolynomial(np.tensordot(chebyshev_to_monomial(dims.grade), C, 1))
+
+    def index_shifts(self, dims):
+        return 0, dims.grade - 1
+
+    def right_eigenvectors(self, vectors, eigenvalues, dims):
+        x = np.where(np.isinf(eigenvalues), vectors[: dims.cols], vectors[-dims.cols :])
+        return x / np.linalg.norm(x, axis=0)
+
+    def left_eigenvectors(self, vectors, eigenvalues, dims):
+        return vectors[: dims.rows] / np.linalg.norm(vectors[: dims.rows], axis=0)
+
+
+@attrs.frozen
+class Tridiagonal(lf.Linearization):
+    """For odd grade: λA_{2t+1} + A_{2t} on the even diagonal blocks, linked by −I and λI."""
+
+    name = "tridiagonal"
+
+    symmetry: lf.Symmetry = attrs.field(default=lf.Symmetry("symmetric"))
+
+    def check_dimensions(self, dims):
+        if dims.grade % 2 == 0:
+            raise lf.InputError(f"the grade must be odd, not {dims.grade}")
+
+    def slots(self, dims):
+        n, d = dims.rows, dims.grade
+        blocks = [slice((d - 1 - k // 2 * 2) * n, (d - k // 2 * 2) * n) for k in range(d + 1)]
+        return [(k % 2, block, block) for k, block in enumerate(blocks)]
+
+    def build(self, polynomial):
+        A, d = polynomial.coefficients, polynomial.grade
+        odd = np.arange(d - 1) % 2
+        links = [np.diag(values, 1) + np.diag(values, -1) for values in (odd - 1, odd)]
+        L = np.array([np.kron(link, np.eye(A.shape[1])) for link in links], A.dtype)
+        for slot, coefficient in zip(self.slots(polynomial.dims), A, strict=True):
+            L[slot] = coefficient
+        return lf.Pencil(L)
+
+    def structure_mask(self, dims):
+        mask = np.zeros((2, dims.grade * dims.rows, dims.grade * dims.rows), bool)
+        for slot in self.slots(dims):
+            mask[slot] = True
+        return mask
+
+    def extract(self, pencil, dims):
+        return lf.MatrixPolynomial([pencil.coefficients[slot] for slot in self.slots(dims)])
