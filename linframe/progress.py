@@ -21,8 +21,12 @@ def progress_bar(total: int | None, label: str, show: bool | None) -> Iterator[P
     """Draw a bar on standard error: at once, never, or (None) once the run has proved long."""
     from tqdm import tqdm
 
+    class Bar(tqdm):  # type: ignore[type-arg]
+        # tqdm's monitor thread would outlive the run, and make a later fork unsafe.
+        monitor_interval = 0
+
     # Windowed interpreters have no standard error to draw on.
     hidden = (show is not None and not show) or sys.stderr is None
     delay = _QUIET_PERIOD if show is None else 0.0
-    with tqdm(total=total, desc=label, disable=hidden, delay=delay, file=sys.stderr) as bar:
+    with Bar(total=total, desc=label, disable=hidden, delay=delay, miniters=1) as bar:
         yield bar
