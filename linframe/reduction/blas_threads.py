@@ -1,0 +1,62 @@
+"""Keeping BLAS to one thread while workers share the cores."""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Limit BLAS for the duration. Any number of threads may do so at once."""
+    # The inner limit is for libraries in which each thread has a setting of its own.
+    with _PROCESS_LIMIT, _libraries().limit(limits=1):
+        yield
+
+
+class _ProcessLimit:
+    """The limit for libraries, such as NumPy's OpenBLAS, whose setting belongs to the process.
+
+    If overlapping threads each saved and restored it, one would save another's limit and leave
+    that behind. So the first to come sets it, and the last to go restores it.
+    """
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = _libraries().limit(limits=1)
+                _pass_on_control()
+            self._users += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+                _pass_on_control()
+
+
+def _pass_on_control() -> None:
+    """Once a thread has set a limit, threadpoolctl 3.8 ignores the others until it ends a block."""
+    with _libraries().limit(limits=None):
+        pass
+
+
+@cache  # Finding them takes as long as several small reductions.
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+_PROCESS_LIMIT = _ProcessLimit()
+if hasattr(os, "register_at_fork"):  # A child inherits the lock, but not the thread that holds it.
+    os.register_at_fork(after_in_child=_PROCESS_LIMIT.reset)

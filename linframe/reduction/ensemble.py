@@ -1,0 +1,182 @@
+"""Many reductions, one after another or on an executor."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed, wait
+from contextlib import contextmanager, nullcontext
+from typing import Any, TypeAlias
+
+import attrs
+
+from linframe.errors import ConvergenceError, InputError, InputTypeError, NumericalWarning
+from linframe.linearization import Linearization
+from linframe.options import check_flag, check_integer
+from linframe.polynomial import MatrixPolynomial, PolynomialLike, as_polynomial, dimensions_of
+from linframe.progress import progress_bar
+from linframe.reduction.blas_threads import one_blas_thread
+from linframe.reduction.reducer import DEFAULT_FORM, StructuredReducer, make_reducer
+from linframe.reduction.result import Reduction
+
+__all__ = ["reduce_many"]
+
+_Pair: TypeAlias = tuple[MatrixPolynomial, MatrixPolynomial]
+
+# Work is counted in tiny reductions. On a pencil of this size, the arithmetic adds one more.
+_UNIT_SIZE = 50
+# A task of this much work hides the cost of sending it; but there must be tasks to share out.
+_TASK_WORK, _MIN_TASKS = 256, 32
+
+
+def reduce_many(
+    pairs: Iterable[tuple[PolynomialLike, PolynomialLike]],
+    *,
+    linearization: str | Linearization = DEFAULT_FORM,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    chunksize: int | None = None,
+    **options: Any,
+) -> list[Reduction]:
+    """Reduce each pair (P, E), and return the results in order.
+
+    Parameters
+    ----------
+    pairs
+        Any finite iterable, a generator included. The sizes may differ from pair to pair.
+    linearization
+        A ``Linearization``, or the name of one. It has to be picklable to reach other processes.
+    executor
+        A ``concurrent.futures.Executor``, such as a process pool or Dask's
+        ``client.get_executor()``. It is left running. Its workers use one BLAS thread each for
+        the duration. By default the pairs are reduced here, one after another.
+    progress
+        Whether to draw a progress bar on standard error. By default it appears after two seconds.
+    chunksize
+        The number of pairs in each task of the executor. By default small problems are grouped.
+    **options
+        Those of ``StructuredReducer``.
+
+    Warns
+    -----
+    NumericalWarning
+        Once, if any reduction fails. Each of those is in the list, with ``converged`` false.
+    """
+    reducer = make_reducer(linearization, options)
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputTypeError(
+            f"executor must be an instance of concurrent.futures.Executor, not {executor!r}; "
+            "for a Dask client, pass client.get_executor()"
+        )
+    if progress is not None:
+        progress = check_flag("progress", progress)
+    if chunksize is not None:
+        chunksize = check_integer("chunksize", chunksize, 1)
+    problems = _collect(pairs, reducer)
+
+    if executor is None:
+        results = []
+        with progress_bar(len(problems), "Reducing", progress) as bar:
+            for index, pair in enumerate(problems):
+                results.append(_reduce(reducer, index, pair))
+                bar.update()
+    else:
+        # Workers that are threads of this process may not be allowed to change its setting, so it
+        # is done for them here. But a process forked meanwhile would keep the limit for good.
+        with nullcontext() if isinstance(executor, ProcessPoolExecutor) else one_blas_thread():
+            results = _distribute(_tasks(reducer, problems, chunksize), executor, progress)
+
+    if failed := [index for index, result in enumerate(results) if not result.converged]:
+        causes = Counter(results[index].status for index in failed)
+        warnings.warn(
+            f"{len(failed)} of {len(results)} reductions did not converge "
+            f"({', '.join(f'{count} {status}' for status, count in causes.items())}), at index "
+            f"{', '.join(map(str, failed[:10]))}{', …' * (len(failed) > 10)}. "
+            "They are in the list, with converged false",
+            NumericalWarning,
+            stacklevel=2,
+        )
+    return results
+
+
+@contextmanager
+def _naming(index: int) -> Iterator[None]:
+    """Say which pair a complaint is about."""
+    try:
+        yield
+    except (InputError, InputTypeError) as error:
+        error.args = (f"the pair at index {index}: {error}",)
+        raise
+
+
+def _collect(pairs: Iterable[Any], reducer: StructuredReducer) -> list[_Pair]:
+    """Copy each pair as it arrives, since a generator may reuse its arrays."""
+    try:
+        items = iter(pairs)
+    except TypeError:
+        raise InputTypeError(
+            f"pairs must be an iterable of (P, E), not a {type(pairs).__name__}"
+        ) from None
+    problems = []
+    for index, pair in enumerate(items):
+        with _naming(index):
+            try:
+                P, E = pair
+            except (TypeError, ValueError):
+                raise InputTypeError(
+                    f"expected two items, (P, E), but this {type(pair).__name__} is no such pair"
+                ) from None
+            reducer._check_size(dimensions_of(P))  # Before sparse coefficients are made dense.
+            problems.append((as_polynomial(P), as_polynomial(E)))
+    return problems
+
+
+def _reduce(reducer: StructuredReducer, index: int, pair: _Pair) -> Reduction:
+    with _naming(index):
+        try:
+            return reducer.reduce(*pair)
+        except ConvergenceError as error:
+            if not isinstance(error.result, Reduction):  # From the form's own code.
+                raise
+            return error.result
+
+
+@attrs.frozen(eq=False)
+class _Task:
+    """Consecutive pairs. It is one object so that Dask does not search the list for keys."""
+
+    reducer: StructuredReducer
+    start: int
+    pairs: list[_Pair]
+
+
+def _tasks(reducer: StructuredReducer, problems: list[_Pair], chunksize: int | None) -> list[_Task]:
+    work = [1 if chunksize else 1 + (max(E.shape) / _UNIT_SIZE) ** 3 for _, E in problems]
+    enough = chunksize or min(_TASK_WORK, sum(work) / _MIN_TASKS)
+    tasks, start, gathered = [], 0, 0.0
+    for stop, amount in enumerate(work, 1):
+        gathered += amount
+        if gathered >= enough or stop == len(work):
+            tasks.append(_Task(reducer, start, problems[start:stop]))
+            start, gathered = stop, 0.0
+    return tasks
+
+
+def _distribute(tasks: list[_Task], executor: Executor, progress: bool | None) -> list[Reduction]:
+    futures: list[Future[list[Reduction]]] = []
+    try:
+        for task in tasks:
+            futures.append(executor.submit(_reduce_task, task))
+        with progress_bar(sum(len(task.pairs) for task in tasks), "Reducing", progress) as bar:
+            for future in as_completed(futures):
+                bar.update(len(future.result()))
+    except BaseException as error:
+        running = [future for future in futures if not future.cancel()]
+        if isinstance(error, Exception):  # An interrupt should not have to wait.
+            wait(running)  # No task is left to hold the limit on BLAS.
+        raise
+    return [result for future in futures for result in future.result()]
+
+
+def _reduce_task(task: _Task) -> list[Reduction]:
+    with one_blas_thread():
+        return [_reduce(task.reducer, k, pair) for k, pair in enumerate(task.pairs, task.start)]
