@@ -1,0 +1,135 @@
+"""From the Kronecker structure of a linearization to the eigenstructure of its polynomial."""
+
+import math
+import warnings
+
+import numpy as np
+
+from linframe.applications.eigenstructure.balance import balance
+from linframe.applications.eigenstructure.crosschecks import Crosschecks
+from linframe.applications.eigenstructure.decisions import Decisions
+from linframe.applications.eigenstructure.jordan import jordan_structure
+from linframe.applications.eigenstructure.result import Eigenstructure
+from linframe.applications.eigenstructure.singular import separate
+from linframe.applications.scaling import times_power_of_two
+from linframe.arrays import EPS
+from linframe.errors import (
+    ContractError,
+    ConvergenceError,
+    InputError,
+    NotProvidedError,
+    NumericalWarning,
+)
+from linframe.linearization import Linearization
+from linframe.options import check_nonnegative
+from linframe.polynomial import Dimensions, PolynomialLike, as_pencil, as_polynomial
+from linframe.reduction.reducer import DEFAULT_FORM
+from linframe.registry import as_linearization
+
+
+def eigenstructure(
+    polynomial: PolynomialLike,
+    *,
+    tol: float | None = None,
+    linearization: str | Linearization = DEFAULT_FORM,
+) -> Eigenstructure:
+    """The rank, minimal indices, eigenvalues and partial multiplicities of any P.
+
+    Parameters
+    ----------
+    polynomial
+        P: square or rectangular, regular or singular, real or complex.
+    tol
+        Singular values up to this count as zero. It is relative to the largest coefficient's
+        2-norm, after λ is scaled to make the outer coefficients equally large. Choose it about
+        1000 times the relative errors in P. The default, 1000·eps·√N for a pencil of size N, is
+        for data that are exact up to rounding; only then are rows and columns equilibrated too.
+    linearization
+        The form whose pencil is reduced. For a singular P it must provide ``index_shifts``.
+
+    Warns
+    -----
+    NumericalWarning
+        If a rank decision was close, or an independent check disagrees with the result.
+
+    Raises
+    ------
+    ConvergenceError
+        If the rank decisions add up to a structure that no such polynomial has.
+    """
+    P, form = as_polynomial(polynomial), as_linearization(linearization)
+    if tol is not None and not 0 < check_nonnegative("tol", tol) < 1:
+        raise InputError(f"tol is relative, so it must be above 0 and below 1, not {tol}")
+    form.check_dimensions(P.dims)
+    if form.symmetry is not None:
+        form.symmetry._require(P, "P")
+
+    scaled, exponent, doubts = balance(P, tol)
+    # Scaling need not keep a symmetry, and the staircase makes no use of one.
+    A, B = as_pencil(form.without_symmetry().build(scaled)).coefficients
+    default = 1000 * EPS * math.sqrt(max(A.shape))
+    decisions = Decisions(default if tol is None else float(tol))
+    left_shift, right_shift = form.index_shifts(P.dims) if form.provides("index_shifts") else (0, 0)
+    checks = Crosschecks(scaled, (left_shift, right_shift), decisions.tol)
+    if checks.rank < max(P.shape):
+        _require_shifts(form)
+    blocks = separate(A, B, checks, decisions)
+    if blocks.right:
+        _require_shifts(form)
+    eigenvalues = jordan_structure(blocks.A, blocks.B, decisions)
+    finite = [
+        (times_power_of_two(np.asarray(value), exponent).item(), multiplicities)
+        for value, multiplicities in eigenvalues
+    ]
+    largest = max((value for value, _ in eigenvalues), key=abs, default=0)
+    if blocks.infinite and checks.merges_with_infinity(largest):
+        doubts.append("the largest finite eigenvalue cannot be told apart from the infinite ones")
+    doubts += decisions.doubts
+
+    result = Eigenstructure(
+        rank=P.dims.cols - len(blocks.right),
+        right_minimal_indices=tuple(k - right_shift for k in blocks.right),
+        left_minimal_indices=tuple(k - left_shift for k in blocks.left),
+        infinite=tuple(blocks.infinite),
+        finite=tuple(sorted(finite, key=lambda pair: (pair[0].real, pair[0].imag))),
+        gap=decisions.gap,
+        tol=decisions.tol,
+        doubtful=bool(doubts),
+    )
+    _check_consistency(result, form, P.dims)
+    if doubts:
+        warnings.warn(
+            f"the eigenstructure is doubtful at tol={result.tol:.1e}: {'; '.join(doubts)}. "
+            "Compare the results for other values of tol",
+            NumericalWarning,
+            stacklevel=2,
+        )
+    return result
+
+
+def _require_shifts(form: Linearization) -> None:
+    if not form.provides("index_shifts"):
+        raise NotProvidedError(
+            f"P is singular, and the linearization {form} does not provide index_shifts, which "
+            f'its minimal indices need. Use another form, such as "{DEFAULT_FORM}"'
+        )
+
+
+def _check_consistency(result: Eigenstructure, form: Linearization, dims: Dimensions) -> None:
+    """The index sum theorem, and the other conditions for a polynomial to have this structure."""
+    indices = result.left_minimal_indices + result.right_minimal_indices
+    partitions = [result.infinite, *(multiplicities for _, multiplicities in result.finite)]
+    total = sum(indices) + sum(map(sum, partitions))
+    if total != dims.grade * result.rank:
+        # The blocks of a pencil always add up, whatever the rank decisions: the form is at fault.
+        raise ContractError(
+            f"the index sum theorem fails: the indices and multiplicities add up to {total}, not "
+            f"to grade × rank = {dims.grade * result.rank}. Either {form} is not a strong "
+            "linearization, or its index_shifts are wrong"
+        )
+    if min(indices, default=0) < 0 or max(map(len, partitions)) > result.rank:
+        raise ConvergenceError(
+            f"the rank decisions at tol={result.tol:.1e} give a structure that no polynomial "
+            f"{dims} has; try another tol or linearization",
+            result,
+        )
