@@ -1,9 +1,11 @@
 """The pluggy host: finds linearizations by name."""
 
 import inspect
+import sys
 import threading
 import warnings
 from importlib.metadata import EntryPoint, entry_points
+from itertools import filterfalse
 from typing import Any
 
 import pluggy
@@ -27,21 +29,22 @@ class Registry:
 
     def __init__(self) -> None:
         self._forms: dict[str, tuple[type[Linearization], str]] = {}
-        self._discovered = False
+        self._waiting: list[EntryPoint] | None = None
         self._lock = threading.RLock()  # Reentrant: a plugin may look up forms as it loads.
 
     def forms(self) -> dict[str, tuple[type[Linearization], str]]:
         """For each name, the class and the plugin that it came from."""
         problems: list[str] = []
         with self._lock:
-            if not self._discovered:
-                self._discovered = True
-                for point in sorted(entry_points(group=PROJECT), key=_precedence):
-                    label = f"{point.name} ({point.value})"
-                    try:
-                        problems += self._add(point.load(), label)
-                    except (Exception, SystemExit) as error:
-                        problems.append(_skipped(label, error))
+            if self._waiting is None:
+                self._waiting = sorted(entry_points(group=PROJECT), key=_precedence)
+            while point := next(filterfalse(_being_imported, self._waiting), None):
+                self._waiting.remove(point)
+                label = f"{point.name} ({point.value})"
+                try:
+                    problems += self._add(point.load(), label)
+                except (Exception, SystemExit) as error:
+                    problems.append(_skipped(label, error))
         _warn(problems)
         return self._forms
 
@@ -100,6 +103,12 @@ def _precedence(point: EntryPoint) -> tuple[bool, str, str]:
     return point.dist is None or point.dist.name != PROJECT, point.name, point.value
 
 
+def _being_imported(point: EntryPoint) -> bool:
+    """A plugin that looks up a form as it is imported has no hook yet, so it has to wait."""
+    module = sys.modules.get(point.value.partition(":")[0].strip())
+    return getattr(getattr(module, "__spec__", None), "_initializing", False)
+
+
 def _path(form: type) -> tuple[str, str]:
     return form.__module__, form.__qualname__
 
@@ -129,6 +138,11 @@ def available_linearizations() -> list[str]:
     return sorted(_registry.forms())
 
 
+def linearization_classes() -> dict[str, type[Linearization]]:
+    """The classes of all known forms, by name in alphabetical order."""
+    return {name: form for name, (form, _) in sorted(_registry.forms().items())}
+
+
 def get_linearization(name: str, /, **options: Any) -> Linearization:
     """The form of this name, made with the given options."""
     if not isinstance(name, str):
@@ -156,6 +170,7 @@ def as_linearization(value: str | Linearization) -> Linearization:
         return value
     if isinstance(value, str):
         return get_linearization(value)
+    hint = f"; pass {value.__name__}()" if inspect.isclass(value) else ""
     raise InputTypeError(
-        f"linearization must be a name or an instance of Linearization, not {value!r}"
+        f"linearization must be a name or an instance of Linearization, not {value!r}{hint}"
     )

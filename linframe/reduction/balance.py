@@ -1,4 +1,4 @@
-"""An exact diagonal scaling that makes a large polynomial small and keeps the form's constants."""
+"""An exact diagonal scaling that makes a large polynomial and the form's constants about one."""
 
 from typing import Self
 
@@ -26,7 +26,11 @@ class Balance:
         Of the two scalings, the one that enlarges E less is taken.
         """
         _, p, q = L.shape
-        i, j = np.nonzero(((L != 0) & ~mask).any(axis=0))
+        constants = np.where(mask, 0.0, abs(L)).max(axis=0)
+        # Rows and columns that hold nothing but constants are first brought to order one.
+        rows = _unit_factors(constants.max(axis=1), ~mask.any(axis=(0, 2)))
+        cols = _unit_factors((rows[:, None] * constants).max(axis=0), ~mask.any(axis=(0, 1)))
+        i, j = np.nonzero(constants)
         links = coo_matrix((np.ones(len(i)), (i, p + j)), shape=(p + q, p + q))
         count, group = connected_components(links, directed=False)
         masked = np.where(mask, abs(L + E), 0.0)
@@ -38,7 +42,7 @@ class Balance:
             largest = np.ones(count)
             np.maximum.at(largest, lines, unit * np.sqrt(squares.sum(axis=axis)))
             factors = np.exp2(sign * np.round(np.log2(largest)))[group]
-            candidates.append(cls(1 / factors[:p], factors[p:]))
+            candidates.append(cls(rows / factors[:p], cols * factors[p:]))
         return min(candidates, key=lambda balance: frobenius(balance.pencil(E)))
 
     def pencil(self, J: Array) -> Array:
@@ -60,3 +64,8 @@ class Balance:
     def inverse(self) -> "Balance":
         """The scaling that undoes this one."""
         return Balance(1 / self.rows, 1 / self.cols)
+
+
+def _unit_factors(sizes: Array, chosen: Mask) -> Array:
+    factors: Array = np.exp2(-np.round(np.log2(np.where(chosen & (sizes > 0), sizes, 1.0))))
+    return factors

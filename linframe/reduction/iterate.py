@@ -18,7 +18,7 @@ _WORTH_TRIMMING = 128
 
 
 class Step(NamedTuple):
-    """J → (I + tY) J (I + tX), with t the damping, from the solver of the given name."""
+    """J → (I + Y) J (I + X). The solver's name and the damping are for the history."""
 
     X: Array
     Y: Array
@@ -49,8 +49,6 @@ class Iterate:
     def after(self, step: Step, problem: Problem, tolerance: float) -> "Iterate":
         """The next iterate. This one stays valid, so that the step can be rejected."""
         X, Y, solver, damping = step
-        if damping != 1:
-            X, Y = damping * X, damping * Y
         symmetry = problem.form.symmetry
         if symmetry is None:
             x, y = frobenius(X), frobenius(Y)

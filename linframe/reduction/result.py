@@ -38,7 +38,7 @@ class IterationRecord:
     step_norm
         ‖(X, Y)‖ of the step that led here, after damping; 0 for iteration 0.
     damping
-        The fraction of the full step that was taken.
+        1 for a full step; for a damped one, the fraction of ‖Eᵘ‖ that it removes to first order.
     solver
         ``"direct"``, ``"min-norm"`` or ``"dense"``; None for iteration 0.
     U_norm, V_norm

@@ -85,7 +85,7 @@ def _mismatch(
     if failure is None and mismatch > _ACCEPTABLE_RESIDUAL * last.structured_norm:
         raise ContractError(
             f"{form}: build(extract(E)) differs from E inside the mask. The mask must be exactly "
-            "where P lives, each of its entries free to vary, and extract must invert build"
+            "where P lives, no coefficient may fill several blocks, and extract must invert build"
         )
     return mismatch
 
@@ -115,7 +115,9 @@ def _condition(offset: Array) -> float:
 
 def _remedy(problem: Problem, solver: str, status: Status) -> str:
     remedies = []
-    if status == Status.UNSOLVABLE_STEP:
+    # An E this small is within reach of any true linearization.
+    harmless = problem.E_norm < 1e-4 / (1 + problem.L_norm) / (1 + problem.L_norm)
+    if status == Status.UNSOLVABLE_STEP or (harmless and status != Status.ITERATION_LIMIT):
         remedies.append(f"check that {problem.form} is a linearization with the right mask")
     if status == Status.ITERATION_LIMIT:
         remedies.append("raise max_iterations")

@@ -1,5 +1,7 @@
 """The direct step where it contracts well, and otherwise a damped least-norm step."""
 
+import math
+
 from linframe.arrays import frobenius
 from linframe.linearization import Linearization
 from linframe.reduction.iterate import Iterate, Step
@@ -9,7 +11,9 @@ from linframe.reduction.solvers.direct import Direct
 from linframe.reduction.solvers.min_norm import MinNorm, least_norm, stall
 
 _GOOD_CONTRACTION = 0.25
-_HALVINGS = 12
+# The first trust radius for ‖(X, Y)‖, relative to ‖I‖.
+_TRUSTED = 0.4
+_HALVINGS = 10
 # Balancing a two-sided form multiplies part of E by ‖P‖. Past this size no step is linear enough.
 _HOPELESS = 100
 
@@ -53,20 +57,19 @@ class Auto(StepSolver):
             raise StepFailure(Status.DIVERGED, "E is far too large for a P of this norm")
         J, E = balance.pencil(problem.L.coefficients + current.E), balance.pencil(current.E)
         accuracy = max(min(1e-6, 0.01 * error), 0.01 * self.tolerance / current.unstructured_norm)
-        X, Y, stalled = least_norm(J, E, problem.outside, accuracy)
-        del J, E
-        X, Y = balance.inverse().right(X), balance.inverse().left(Y)
-        for halvings in range(_HALVINGS + 1):
-            damping = 0.5**halvings
-            trial = current.after(Step(X, Y, MinNorm.name, damping), problem, self.tolerance)
-            if trial.unstructured_norm <= self.tolerance:
-                return trial
+        radius, undo = _TRUSTED * math.sqrt(max(problem.L.shape)), balance.inverse()
+        for _ in range(_HALVINGS):
+            X, Y, damping, stalled = least_norm(J, E, problem.outside, accuracy, radius)
+            radius = math.hypot(frobenius(X), frobenius(Y)) / 2
+            step = Step(undo.right(X), undo.left(Y), MinNorm.name, damping)
+            trial = current.after(step, problem, self.tolerance)
             # A stalled step is too costly to repeat, unless it does good all the same.
-            if self._error(trial) <= (_GOOD_CONTRACTION if stalled else 1 - damping / 10) * error:
+            goal = (_GOOD_CONTRACTION if stalled else 1 - damping / 4) * error
+            if trial.unstructured_norm <= self.tolerance or self._error(trial) <= goal:
                 return trial
             if stalled:
                 raise stall()
-        raise StepFailure(Status.STAGNATED, "no fraction of the least-norm step reduces ‖Eᵘ‖")
+        raise StepFailure(Status.STAGNATED, "no least-norm step, however short, reduces ‖Eᵘ‖")
 
     def _error(self, iterate: Iterate) -> float:
         return frobenius(self.problem.balance.pencil(iterate.E)[self.problem.outside])

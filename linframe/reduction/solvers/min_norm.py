@@ -1,5 +1,6 @@
 """The least-norm step, matrix-free."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,12 @@ from linframe.reduction.step_operator import StepOperator
 
 
 class KrylovSolution(NamedTuple):
-    """``stalled`` says that the requested accuracy was not reached."""
+    """``damping`` is the fraction of ‖Eᵘ‖ that the step removes, if it was cut short."""
 
     X: Array
     Y: Array
-    stalled: bool
+    damping: float = 1.0
+    stalled: bool = False
 
 
 class MinNorm(StepSolver):
@@ -38,7 +40,7 @@ class MinNorm(StepSolver):
             min(1e-11 * problem.E_norm / norm / norm, 0.01 * norm), 0.1 * self.tolerance / norm
         )
         J = problem.L.coefficients + current.E
-        X, Y, stalled = least_norm(J, current.E, problem.outside, accuracy)
+        X, Y, _, stalled = least_norm(J, current.E, problem.outside, accuracy)
         if stalled:
             raise stall()
         return current.after(Step(X, Y, self.name), problem, self.tolerance)
@@ -49,18 +51,22 @@ def stall() -> StepFailure:
     return StepFailure(Status.STAGNATED, "the Krylov iteration of a least-norm step stalled")
 
 
-def least_norm(J: Array, E: Array, outside: Mask, accuracy: float) -> KrylovSolution:
+def least_norm(
+    J: Array, E: Array, outside: Mask, accuracy: float, radius: float = math.inf
+) -> KrylovSolution:
     """Solve (J X + Y J)ᵘ = −Eᵘ to a relative accuracy, by conjugate gradients (CGLS).
 
     Starting from zero keeps the iterates in the range of T*, where the least-norm solution is.
-    SciPy's LSQR does the same, but its overhead is several times a small problem's arithmetic.
+    They grow in norm, and stopping at ‖(X, Y)‖ = radius leaves out the ill-conditioned directions
+    first (Steihaug's trust region), which is safer and far cheaper than shrinking the full step.
+    SciPy's LSQR has no such stop, and its overhead is several times a small step's arithmetic.
     """
     T = StepOperator(J, outside)
     residual = np.where(outside, -E, 0).astype(J.dtype, copy=False)
     scale = frobenius(residual)
     solution = np.zeros(T.size, J.dtype)
     if scale == 0:
-        return KrylovSolution(*T.split(solution), stalled=False)
+        return KrylovSolution(*T.split(solution))
     residual /= scale  # The squares below must not underflow.
     goal = min(max(accuracy, 2 * EPS), 0.01) ** 2
     flat = (1e-12 * min(frobenius(J), 100)) ** 2
@@ -74,6 +80,9 @@ def least_norm(J: Array, E: Array, outside: Mask, accuracy: float) -> KrylovSolu
             raise unsolvable()
         image = T.apply(direction)
         length = slope / np.vdot(image, image).real
+        if radius < math.inf and length > (room := _room(solution, direction, radius / scale)):
+            damping = 1 - frobenius(residual - room * image)
+            return KrylovSolution(*T.split(scale * (solution + room * direction)), damping)
         solution += length * direction
         image *= length
         residual -= image
@@ -86,3 +95,12 @@ def least_norm(J: Array, E: Array, outside: Mask, accuracy: float) -> KrylovSolu
         if error < milestone / 4:
             milestone, remaining = error, patience
     return KrylovSolution(*T.split(scale * solution), stalled=not error <= goal)
+
+
+def _room(start: Array, direction: Array, radius: float) -> float:
+    """The t ≥ 0 with ‖start + t·direction‖ = radius."""
+    if radius > 1e100:
+        return math.inf
+    a, b = np.vdot(direction, direction).real, np.vdot(start, direction).real
+    spare = max(radius * radius - np.vdot(start, start).real, 0.0)
+    return float(spare / (b + math.sqrt(b * b + a * spare)))
