@@ -19,7 +19,11 @@ class Scaling:
     @classmethod
     def of(cls, P: MatrixPolynomial) -> Self:
         """Make the outermost nonzero coefficients equally large, and the largest of order one."""
-        logs = log_norms(P)
+        return cls.for_norms(log_norms(P))
+
+    @classmethod
+    def for_norms(cls, logs: Array) -> Self:
+        """The same, for coefficients of norm 2^logs."""
         present = np.flatnonzero(np.isfinite(logs))
         if len(present) == 0:
             return cls()
@@ -32,10 +36,14 @@ class Scaling:
         """The factor that turns an eigenvalue μ of the scaled polynomial into λ."""
         return float(np.ldexp(1.0, self.variable))
 
+    def exponents(self, grade: int) -> Array:
+        """The power of two by which each coefficient is multiplied."""
+        return self.size + self.variable * np.arange(grade + 1)
+
     def apply(self, P: MatrixPolynomial) -> MatrixPolynomial:
         """The scaled polynomial."""
-        exponents = self.size + self.variable * np.arange(P.grade + 1)
-        return MatrixPolynomial._adopt(times_power_of_two(P.coefficients, exponents[:, None, None]))
+        exponents = self.exponents(P.grade)[:, None, None]
+        return MatrixPolynomial._adopt(times_power_of_two(P.coefficients, exponents))
 
     def undo(self, P: MatrixPolynomial) -> MatrixPolynomial:
         """The polynomial whose scaled form is P."""

@@ -1,0 +1,95 @@
+"""One ΔP for the whole spectrum."""
+
+import attrs
+import numpy as np
+
+from linframe.applications.polyeig.pinning import pinning_change
+from linframe.applications.polyeig.precise import precise_product
+from linframe.applications.polyeig.qz import Run
+from linframe.applications.polyeig.residuals import split_powers
+from linframe.applications.polyeig.schur import backward_error
+from linframe.applications.polyeig.tropical import upper_hull
+from linframe.applications.scaling import log_norms, times_power_of_two
+from linframe.arrays import Array
+from linframe.errors import ConvergenceError
+from linframe.polynomial import MatrixPolynomial, Pencil
+from linframe.reduction.reducer import StructuredReducer
+
+
+@attrs.frozen(kw_only=True)
+class Certificate:
+    """The nearby polynomial that was solved exactly.
+
+    Attributes
+    ----------
+    perturbation
+        ΔP. The eigenvalues of P + ΔP are the floats that ``polyeig`` returned. That sum must be
+        formed in higher precision: float64 would round most of ΔP away.
+    relative_error
+        ‖ΔP‖ / ‖P‖.
+    coefficient_errors
+        ‖ΔA_k‖ / ‖A_k‖ for each k. For a zero A_k it is 0 if ΔA_k is zero too, and otherwise inf.
+    method
+        How ΔP was found, in words.
+    """
+
+    perturbation: MatrixPolynomial
+    relative_error: float
+    coefficient_errors: tuple[float, ...]
+    method: str
+
+    def __str__(self) -> str:
+        lines = [
+            "Certificate: P + ΔP has exactly these eigenvalues",
+            f"  ‖ΔP‖/‖P‖      {self.relative_error:.1e}",
+            *(f"  {f'‖ΔA{k}‖/‖A{k}‖':<14}{e:.1e}" for k, e in enumerate(self.coefficient_errors)),
+            f"  found by {self.method}",
+        ]
+        return "\n".join(lines)
+
+
+def size_on_hull(change: MatrixPolynomial, P: MatrixPolynomial) -> float:
+    """The largest ‖ΔA_k‖, each relative to the concave hull of P's norms."""
+    return float(np.exp2(log_norms(change) - upper_hull(log_norms(P))).max())
+
+
+def by_reduction(run: Run) -> MatrixPolynomial:
+    """Carry the backward error of QZ from the pencil to the polynomial."""
+    S, Q, Z, order = run.schur
+    E = backward_error(run.pencil, S, Q, Z, pinning_change(S, run.eigenvalues[order]))
+    E = times_power_of_two(E, -(run.rows[:, None] + run.cols))
+    # Undoing the block scaling leaves E graded, so its small entries need a tighter tolerance.
+    reducer = StructuredReducer(
+        run.form.without_symmetry(), rtol=1e-14 * 0.5 ** min(run.graded, 100), max_size=len(Z)
+    )
+    return run.scaling.undo(reducer.reduce(run.scaled, Pencil(E)).perturbation)
+
+
+def by_interpolation(P: MatrixPolynomial, eigenvalues: Array, vectors: Array) -> MatrixPolynomial:
+    """Solve ΔP(λ)x = −P(λ)x for all n·d eigenpairs at once, with no pencil.
+
+    Of the solutions this is the least, with each ΔA_k measured against the hull of the norms.
+    """
+    real = not np.iscomplexobj(P.coefficients)
+    if real:
+        eigenvalues, vectors = eigenvalues[eigenvalues.imag >= 0], vectors[:, eigenvalues.imag >= 0]
+    levels = np.rint(upper_hull(log_norms(P))).astype(int)[:, None, None]
+    A = np.hstack(tuple(times_power_of_two(P.coefficients, -levels)))
+    mantissas, exponents = split_powers(eigenvalues, levels.ravel().astype(float))
+    # Block k of Z holds λᵏx, scaled to match A, as an unevaluated sum of two floats.
+    high, low = [vectors], [np.zeros_like(vectors)]
+    step = np.vstack([np.diag(mantissas), -np.eye(len(mantissas))])
+    for _ in range(P.grade):
+        high.append(high[-1] * mantissas)
+        low.append(low[-1] * mantissas + precise_product(np.hstack(high[-2:]), step))
+    Z, Z_low = (
+        np.vstack(tuple(times_power_of_two(np.array(part), exponents[:, None] + levels)))
+        for part in (high, low)
+    )
+    R = precise_product(A, Z) + A @ Z_low
+    if real:
+        Z, R = (np.hstack([M.real, M.imag[:, eigenvalues.imag > 0]]) for M in (Z, R))
+    change, _, _, values = np.linalg.lstsq(Z.T, -R.T, rcond=None)
+    if values[-1] < 1e-12 * values[0]:
+        raise ConvergenceError("the eigenvalues are too far apart for one QZ run, and defective")
+    return MatrixPolynomial(times_power_of_two(np.array(np.hsplit(change.T, P.grade + 1)), levels))

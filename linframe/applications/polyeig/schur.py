@@ -1,0 +1,68 @@
+"""The backward error of a generalized Schur decomposition."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from linframe.applications.polyeig.precise import precise_product
+from linframe.arrays import Array
+from linframe.coefficients import stack_coefficients
+from linframe.errors import InputError, LinframeError, NumericalWarning
+from linframe.polynomial import Pencil, PolynomialLike, as_pencil
+
+
+def schur_perturbation(
+    pencil: PolynomialLike, schur: PolynomialLike, Q: ArrayLike, Z: ArrayLike
+) -> Pencil:
+    """The E with L + E = Q S Z⁻¹: the perturbation of L that a solver has factorized exactly.
+
+    In float64 the difference Q S − L Z would be all rounding noise. Here it is formed in about
+    twice that precision, so E has some twelve correct digits and is ready for ``reduce``.
+
+    Parameters
+    ----------
+    pencil
+        L = L₀ + λL₁.
+    schur
+        S = S₀ + λS₁, with S_k ≈ Qᴴ L_k Z. ``S0, S1, Q, Z = scipy.linalg.qz(L0, L1)`` fits.
+        MATLAB's ``qz`` returns Qᴴ in place of Q.
+    Q, Z
+        The left and right factors. They need not be unitary, but must be nonsingular.
+    """
+    L, S = as_pencil(pencil), as_pencil(schur)
+    p, q = L.shape
+    if S.shape != L.shape:
+        raise InputError(f"the Schur pencil has shape {S.shape}; expected {L.shape}")
+    E = Pencil(
+        backward_error(L.coefficients, S.coefficients, _factor("Q", Q, p), _factor("Z", Z, q))
+    )
+    if E.norm() > 1e-3 * L.norm():
+        warnings.warn(
+            f"Q S Z⁻¹ is far from L: ‖E‖ = {E.norm():.1e} and ‖L‖ = {L.norm():.1e}. Check the sign "
+            "of the leading coefficient (L₀ + λL₁), and that L_k ≈ Q S_k Zᴴ and not Qᴴ S_k Zᴴ",
+            NumericalWarning,
+            stacklevel=2,
+        )
+    return E
+
+
+def backward_error(L: Array, S: Array, Q: Array, Z: Array, change: Array | None = None) -> Array:
+    """Q (S + change) Z⁻¹ − L, where ``change`` is too small to be added to S."""
+    R = np.array([precise_product(np.hstack([Q, -L[k]]), np.vstack([S[k], Z])) for k in range(2)])
+    if change is not None:
+        R = R + Q @ change
+    try:
+        return np.linalg.solve(Z.T, np.vstack(tuple(R)).T).T.reshape(L.shape)
+    except np.linalg.LinAlgError as error:
+        raise InputError("Z is singular") from error
+
+
+def _factor(name: str, value: ArrayLike, size: int) -> Array:
+    try:
+        matrix: Array = stack_coefficients([value, value])[0]
+    except LinframeError as error:
+        raise type(error)(str(error).replace("coefficient 0", name)) from None
+    if matrix.shape != (size, size):
+        raise InputError(f"{name} has shape {matrix.shape}; expected {(size, size)}")
+    return matrix

@@ -1,0 +1,182 @@
+"""What ``polyeig`` returns."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from linframe.applications.polyeig import residuals
+from linframe.applications.polyeig.certificate import (
+    Certificate,
+    by_interpolation,
+    by_reduction,
+    size_on_hull,
+)
+from linframe.applications.polyeig.qz import Run
+from linframe.applications.polyeig.vectors import Side, eigenvectors, standardised
+from linframe.arrays import Array, frobenius, read_only
+from linframe.errors import ConvergenceError
+from linframe.linearization import Linearization
+from linframe.polynomial import MatrixPolynomial
+
+
+class Part(NamedTuple):
+    """The eigenvalues of a run that are used, as indices."""
+
+    run: Run
+    chosen: Array
+
+
+def merged(parts: list[Part]) -> Array:
+    """The chosen eigenvalues of all parts."""
+    return np.concatenate([run.unscaled_eigenvalues[chosen] for run, chosen in parts])
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Eigensolution:
+    """The spectrum of a square polynomial. All but the eigenvalues is computed on first use.
+
+    Attributes
+    ----------
+    polynomial
+        P, as it was given.
+    linearization
+        The form that was used.
+    """
+
+    polynomial: MatrixPolynomial
+    linearization: Linearization
+    # The coefficients that were solved for. Those outside are zero, and give λ = 0 or ∞.
+    _span: slice
+    _parts: list[Part]
+
+    @cached_property
+    def eigenvalues(self) -> Array:
+        """All n·d, by increasing modulus, as complex numbers. Infinite ones are ``inf``."""
+        return read_only(self._unsorted[self._order])
+
+    @cached_property
+    def right_vectors(self) -> Array:
+        """Columns x of unit norm with P(λ)x = 0."""
+        return self._vectors("right")
+
+    @cached_property
+    def left_vectors(self) -> Array:
+        """Columns y of unit norm with yᴴP(λ) = 0."""
+        return self._vectors("left")
+
+    @cached_property
+    def backward_errors(self) -> Array:
+        """σ_min(P(λ)) / Σ|λ|ᵏ‖A_k‖₂ for each eigenvalue; at ∞, σ_min(A_d) / ‖A_d‖₂."""
+        return read_only(residuals.backward_errors(self.polynomial, self.eigenvalues, self._norms))
+
+    @cached_property
+    def condition_numbers(self) -> Array:
+        """Σ|λ|ᵏ‖A_k‖₂ / (|λ|·|yᴴP′(λ)x|), which relates relative error to backward error.
+
+        At 0 the error is the absolute one, and at ∞ that of 1/λ. The formula is for simple
+        eigenvalues: it is huge or ``inf`` for a defective one.
+        """
+        A, values = self.polynomial.coefficients, self.eigenvalues
+        y, x = self.left_vectors.conj(), self.right_vectors
+        forms = np.array([np.einsum("ij,ij->j", y, A_k @ x) for A_k in A])
+        powers = np.arange(len(A))[:, None]
+        slopes = abs((powers * residuals.weights(values, self._norms) * forms).sum(axis=0))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            conditions = 1 / slopes
+            for at, end, neighbour in ((values == 0, 0, 1), (np.isinf(values), -1, -2)):
+                # A zero end coefficient admits no relative perturbation, so nothing moves.
+                conditions[at] = self._norms[end] and self._norms[end] / abs(forms[neighbour, at])
+        return read_only(conditions)
+
+    def certify(self) -> Certificate:
+        """The one ΔP for which P + ΔP has exactly ``eigenvalues``, all at once.
+
+        QZ does not preserve a symmetry, so with a structured form ΔP lacks P's structure.
+        """
+        return self._certificate
+
+    @cached_property
+    def _certificate(self) -> Certificate:
+        P, form = self.polynomial, self.linearization
+        core, method = self._core_perturbation()
+        if form.symmetry is not None:
+            method += f"; by equivalence, so ΔP is not {form.symmetry}"
+        change = np.zeros_like(P.coefficients)
+        change[self._span] = core.coefficients
+        return Certificate(
+            perturbation=MatrixPolynomial(change),
+            relative_error=_relative(change, P.coefficients),
+            coefficient_errors=tuple(map(_relative, change, P.coefficients)),
+            method=method,
+        )
+
+    def _core_perturbation(self) -> tuple[MatrixPolynomial, str]:
+        """ΔP for the coefficients that were solved for, and how it was found."""
+        core, run = MatrixPolynomial(self.polynomial.coefficients[self._span]), self._parts[0].run
+        found, failure = [], None
+        if len(self._parts) == 1:
+            try:
+                method = f"reducing QZ's backward error on the {self.linearization} pencil"
+                found.append((by_reduction(run), method))
+            except ConvergenceError as error:
+                failure = error
+        # On a strongly graded two-sided pencil the reducer can mix large errors with small ones.
+        doubtful = run.graded and not (found and size_on_hull(found[0][0], core) <= 1e-12)
+        if len(self._parts) > 1 or doubtful:
+            solved = self._order < sum(len(chosen) for _, chosen in self._parts)
+            try:
+                pairs = self.eigenvalues[solved], self.right_vectors[:, solved]
+                found.append((by_interpolation(core, *pairs), "interpolating the eigenpairs"))
+            except ConvergenceError as error:
+                failure = failure or error
+        if failure and not found:
+            raise ConvergenceError(
+                f"no certificate was found, so try another scale= or linearization=: {failure}",
+                failure.result,
+            ) from failure
+        return min(found, key=lambda candidate: size_on_hull(candidate[0], core))
+
+    @cached_property
+    def _norms(self) -> Array:
+        norms: Array = np.linalg.norm(self.polynomial.coefficients, 2, axis=(1, 2))
+        return norms
+
+    @cached_property
+    def _unsorted(self) -> Array:
+        P, span = self.polynomial, self._span
+        counts = P.shape[0] * np.array([span.start, P.grade + 1 - span.stop])
+        return np.concatenate([merged(self._parts), np.repeat([0, np.inf], counts)])
+
+    @cached_property
+    def _order(self) -> Array:
+        values = self._unsorted
+        return np.lexsort((-values.imag, abs(values.imag), values.real, abs(values)))
+
+    def _vectors(self, side: Side) -> Array:
+        P = self.polynomial
+        solved = np.hstack([eigenvectors(run, chosen, side) for run, chosen in self._parts])
+        vectors = np.pad(solved, [(0, 0), (0, len(self._unsorted) - solved.shape[1])])
+        # Where a whole end coefficient is zero, every vector is an eigenvector.
+        for end, value in ((0, 0), (-1, np.inf)):
+            if not P.coefficients[end].any():
+                at = np.flatnonzero(self._unsorted == value)
+                vectors[:, at] = np.eye(len(vectors))[:, np.arange(len(at)) % len(vectors)]
+        real = not np.iscomplexobj(P.coefficients)
+        return read_only(standardised(vectors, self._unsorted, real=real)[:, self._order])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.polynomial, self.linearization, self._span, self._parts)
+
+    def __repr__(self) -> str:
+        infinite = np.count_nonzero(np.isinf(self.eigenvalues))
+        return (
+            f"<Eigensolution: {len(self.eigenvalues)} eigenvalues, {infinite} of them infinite, "
+            f"of a polynomial {self.polynomial.dims}, by the {self.linearization} form>"
+        )
+
+
+def _relative(change: Array, reference: Array) -> float:
+    size, scale = frobenius(change), frobenius(reference)
+    return size / scale if scale else (np.inf if size else 0.0)
