@@ -181,7 +181,7 @@ def run(surveillance, folder, draws, seed):
                         upper,
                         scaling,
                         *outcome(auto),
-                        f"1/{1 / damping:.0f}" if damping < 1 else 1,
+                        f"{damping:.2g}",
                     ]
                 )
         print_table(["Entries below", name, OUTCOME[0], "‖E‖", *OUTCOME[1:]], rows)

@@ -184,7 +184,7 @@ def test_divergence_gives_no_guarantee_and_no_supremum():
 def test_a_stalled_step_falls_back_on_dense_ones_or_voids_the_guarantee(monkeypatch):
     P, E = case()
     expected = lf.bounds(P, E)
-    monkeypatch.setattr(min_norm, "least_norm", lambda *arguments: (None, None, True))
+    monkeypatch.setattr(min_norm, "least_norm", lambda *arguments: (None, None, 1.0, True))
     assert lf.bounds(P, E).alpha == pytest.approx(expected.alpha)
     with pytest.warns(NumericalWarning, match="stalled") as caught:
         report = lf.bounds(P, E, estimate=True)
@@ -302,7 +302,7 @@ def test_bad_input():
         lf.bounds(P, E, estimate="no")
     with pytest.raises(lf.InputError, match="expected a pencil"):
         lf.bounds(P, P)
-    with pytest.raises(lf.InputError, match="limited to size 80"):
+    with pytest.raises(lf.InputError, match="estimate=False is 80"):
         lf.bounds(*case(41, 41, 2), estimate=False)
     with pytest.raises(lf.InputError, match="too large"):
         lf.bounds([scipy.sparse.identity(10**6)] * 3, E)

@@ -66,6 +66,6 @@ class Balance:
         return Balance(1 / self.rows, 1 / self.cols)
 
 
-def _unit_factors(sizes: Array, chosen: Mask) -> Array:
+def _unit_factors(sizes: Array, chosen: Mask | np.bool_) -> Array:
     factors: Array = np.exp2(-np.round(np.log2(np.where(chosen & (sizes > 0), sizes, 1.0))))
     return factors

@@ -20,7 +20,7 @@ from linframe.reduction.conditioning import (
     estimated_conditioning,
     exact_conditioning,
 )
-from linframe.reduction.problem import Problem, prepare
+from linframe.reduction.problem import Problem, check_size, prepare
 from linframe.reduction.reducer import DEFAULT_FORM, StructuredReducer
 from linframe.reduction.result import Status
 from linframe.reduction.solvers import SOLVERS, StepFailure
@@ -135,6 +135,7 @@ def bounds(
     norm: Norm = "fro",
     estimate: bool | None = None,
     rng: Seed = 0,
+    max_size: int | None = None,
 ) -> Bounds:
     """Evaluate the paper's bounds for reducing E. This runs the iteration, to know its iterates.
 
@@ -147,9 +148,11 @@ def bounds(
         which gives sharper bounds.
     estimate
         Whether to estimate those norms matrix-free. By default that is done for pencils larger
-        than about 40×40. The exact ones cost O(N⁶), and are refused past N = 80.
+        than about 40×40. The exact ones cost O(N⁶).
     rng
         The seed of the estimates' random probes.
+    max_size
+        The largest pencil to take on: by default 5,000, or 80 with ``estimate=False``.
 
     Raises
     ------
@@ -167,7 +170,11 @@ def bounds(
         estimate = check_flag("estimate", estimate)
     generator = as_generator(rng)
     reducer = StructuredReducer(linearization, solver="min-norm")
-    _check_size(reducer.linearization, polynomial, "dense" if estimate is False else "min-norm")
+    if max_size is None:
+        solver = SOLVERS["dense" if estimate is False else "min-norm"]
+        max_size = solver.size_limit(reducer.linearization)
+    purpose = "bounds with estimate=False" if estimate is False else "bounds"
+    check_size(reducer.linearization, dimensions_of(polynomial), max_size, purpose)
     problem = prepare(reducer.linearization, polynomial, perturbation, perturbed)
     if estimate is None:
         p, q = problem.L.shape
@@ -238,17 +245,6 @@ class _Constants(NamedTuple):
     beta: float
     tau: float
     condition: float
-
-
-def _check_size(form: Linearization, polynomial: PolynomialLike, solver: str) -> None:
-    dims, limit = dimensions_of(polynomial), SOLVERS[solver].size_limit(form)
-    form.check_dimensions(dims)
-    # No form is smaller than the first figure, and asking the form may allocate its mask.
-    if dims.grade * min(dims.rows, dims.cols) > limit or max(form.pencil_shape(dims)) > limit:
-        kind = "exact bounds (estimate=False)" if solver == "dense" else "bounds"
-        raise InputError(
-            f"the pencil of a polynomial {dims} is too large: {kind} are limited to size {limit}"
-        )
 
 
 def _follow(reducer: StructuredReducer, problem: Problem) -> tuple[list[Array], StepFailure | None]:

@@ -8,7 +8,7 @@ import scipy.linalg
 
 from linframe.arrays import Array, Mask, frobenius
 from linframe.errors import ConvergenceError
-from linframe.reduction.step_operator import StepOperator, kronecker_matrix
+from linframe.reduction.step_operator import StepOperator, interleaved, kronecker_matrix
 
 Norm: TypeAlias = Literal["fro", 2]
 
@@ -93,7 +93,7 @@ def _probe(outside: Mask, J: Array, rng: np.random.Generator) -> Array:
     probe: Array = rng.standard_normal(outside.shape) * outside
     if np.iscomplexobj(J):
         probe = (probe + 1j * rng.standard_normal(outside.shape) * outside) / math.sqrt(2)
-    return probe
+    return interleaved(probe)
 
 
 def _lanczos(T: StepOperator, probe: Array, fraction: float) -> _Run:

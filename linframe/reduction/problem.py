@@ -8,6 +8,7 @@ import numpy as np
 from linframe.arrays import Mask
 from linframe.errors import ContractError, InputError, InputTypeError
 from linframe.linearization import Linearization
+from linframe.options import check_integer
 from linframe.polynomial import (
     Dimensions,
     MatrixPolynomial,
@@ -68,6 +69,20 @@ def prepare(
     if form.symmetry is not None:
         E = as_pencil(form.symmetry.project(E))
     return Problem(form, P, L, E, mask, ~mask, L.norm(), E.norm())
+
+
+def check_size(form: Linearization, dims: Dimensions, limit: int, purpose: str) -> None:
+    """Refuse dimensions that the form does not take, or whose pencil is above the limit."""
+    form.check_dimensions(dims)
+    # No form is smaller than this, and asking the form may allocate its mask.
+    size = max(dims.rows, dims.cols, dims.grade * min(dims.rows, dims.cols))
+    if size <= check_integer("max_size", limit, 1):
+        size = max(form.pencil_shape(dims))
+    if size > limit:
+        raise InputError(
+            f"a polynomial {dims} needs a pencil of size {size} or more, which is too large: "
+            f"the limit for {purpose} is {limit}. Raise it with max_size="
+        )
 
 
 def checked_build(form: Linearization, P: MatrixPolynomial) -> Pencil:

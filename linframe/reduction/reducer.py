@@ -13,7 +13,7 @@ from linframe.linearization import Linearization
 from linframe.options import check_flag, check_integer, check_nonnegative
 from linframe.polynomial import Dimensions, PolynomialLike, dimensions_of
 from linframe.reduction.iterate import Iterate
-from linframe.reduction.problem import Problem, prepare
+from linframe.reduction.problem import Problem, check_size, prepare
 from linframe.reduction.result import IterationRecord, Reduction, Status
 from linframe.reduction.solvers import SOLVERS, StepFailure
 from linframe.reduction.verdict import conclude
@@ -134,17 +134,8 @@ class StructuredReducer:
 
     def _check_size(self, dims: Dimensions) -> None:
         form = self.linearization
-        form.check_dimensions(dims)
         limit = self.max_size or SOLVERS[self.solver].size_limit(form)
-        # No form is smaller than this, and asking the form may allocate its mask.
-        size = max(dims.rows, dims.cols, dims.grade * min(dims.rows, dims.cols))
-        if size <= limit:
-            size = max(form.pencil_shape(dims))
-        if size > limit:
-            raise InputError(
-                f"a polynomial {dims} needs a pencil of size {size} or more, which is too large: "
-                f'the limit for solver="{self.solver}" is {limit}. Raise it with max_size='
-            )
+        check_size(form, dims, limit, f"the {self.solver} solver")
 
     def _record(self, iteration: int, state: Iterate) -> IterationRecord:
         return IterationRecord(

@@ -5,16 +5,27 @@ import numpy as np
 from linframe.arrays import Array, Mask
 
 
+def interleaved(pencil: Array) -> Array:
+    """From shape (2, p, q) to the operator's (p, 2, q), as a contiguous copy."""
+    return pencil.swapaxes(0, 1).copy()
+
+
 class StepOperator:
-    """T and its adjoint. A pair (X, Y) is one vector: X row by row, and then Y."""
+    """T and its adjoint. A pair (X, Y) is one vector: X row by row, and then Y.
+
+    Images are ``interleaved``. Such an array is at once a 2p×q and a p×2q matrix, so each side's
+    action on both coefficients is a single product.
+    """
 
     def __init__(self, J: Array, outside: Mask) -> None:
-        _, self._p, self._q = J.shape
-        self.size = self._p**2 + self._q**2
-        self._J, self._keep = J, outside.astype(J.real.dtype)
-        self._tall = J.reshape(2 * self._p, self._q)
-        self._J_adjoint = np.ascontiguousarray(J.conj().transpose(0, 2, 1))
-        self._tall_adjoint = np.hstack(tuple(self._J_adjoint))
+        _, p, q = J.shape
+        self.size = p * p + q * q
+        self._p, self._q, self._dtype = p, q, J.dtype
+        J = interleaved(J)
+        self._keep = interleaved(outside).astype(J.real.dtype)
+        self._tall, self._wide = J.reshape(2 * p, q), J.reshape(p, 2 * q)
+        self._tall_adjoint = self._tall.conj().T.copy()
+        self._wide_adjoint = self._wide.conj().T.copy()
 
     def split(self, vector: Array) -> tuple[Array, Array]:
         """X and Y, as views."""
@@ -22,20 +33,19 @@ class StepOperator:
         return vector[: q * q].reshape(q, q), vector[q * q :].reshape(p, p)
 
     def apply(self, vector: Array) -> Array:
-        """T(X, Y), of shape (2, p, q)."""
+        """T(X, Y)."""
         X, Y = self.split(vector)
-        image: Array = Y @ self._J
+        image: Array = Y.dot(self._wide).reshape(self._keep.shape)
         image += self._tall.dot(X).reshape(image.shape)
         image *= self._keep
         return image
 
     def adjoint(self, R: Array) -> Array:
-        """T*(R) = (Σ J_kᴴ R_k, Σ R_k J_kᴴ), for an R that is zero inside the mask."""
-        vector = np.empty(self.size, np.result_type(R, self._J))
+        """T*(R) = (Σ J_kᴴ R_k, Σ R_k J_kᴴ), for an R of J's type that is zero inside the mask."""
+        vector = np.empty(self.size, self._dtype)
         X, Y = self.split(vector)
-        np.dot(self._tall_adjoint, R.reshape(self._tall.shape), out=X)
-        terms = R @ self._J_adjoint
-        np.add(terms[0], terms[1], out=Y)
+        self._tall_adjoint.dot(R.reshape(self._tall.shape), X)
+        R.reshape(self._wide.shape).dot(self._wide_adjoint, Y)
         return vector
 
 

@@ -8,6 +8,8 @@ import platform
 import sys
 import time
 import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -101,6 +103,47 @@ def forms():
             report(f"{name} against block-kronecker", ours / plain, "≤ 1.25", ours, plain)
 
 
+def ensemble():
+    rng = np.random.default_rng(0)
+    polynomials = [random_polynomial(8, 8, 4, rng=rng) for _ in range(2000)]
+    tiny = [(P, random_perturbation(P, 1e-8, rng=rng)) for P in polynomials]
+    large = [(P, lf.Pencil(rng.uniform(0, 0.1, (2, 32, 32)))) for P in polynomials[:100]]
+    with ProcessPoolExecutor(1) as one, ProcessPoolExecutor(2) as two:
+        for case, pairs, solver in (
+            ("100 of Example 2", large, "min-norm"),
+            ("2000 of n=8 d=4, ‖E‖=1e-8", tiny, "auto"),
+        ):
+            run = partial(lf.reduce_many, pairs, solver=solver, progress=False)
+            calls = (partial(run, executor=executor) for executor in (None, one, two))
+            serial, single, double = seconds(*calls, repeats=3)
+            report(f"{case}: two processes against one", single / double, "≥ 1.5", single, double)
+            report(f"{case}: two processes against no pool", serial / double, "", serial, double)
+
+
+def polyeig():
+    P = random_polynomial(300, 300, 2, rng=0)
+    A, B = lf.get_linearization("first-companion").build(P).coefficients
+    values, eigvals, certified, qz = seconds(
+        lambda: lf.polyeig(P).eigenvalues,
+        lambda: scipy.linalg.eigvals(A, -B),
+        lambda: lf.polyeig(P).certify(),
+        lambda: scipy.linalg.qz(A, -B),
+        repeats=5,
+    )
+    report("polyeig, n=300 d=2, against eigvals", values / eigvals, "≤ 1.2", values, eigvals)
+    report("polyeig and certify, against qz", certified / qz, "≤ 1.5", certified, qz)
+
+
+def structure():
+    A, B = np.random.default_rng(0).standard_normal((2, 400, 400))
+    shapes = [(400, 400, 1), (200, 200, 2), (401, 400, 1), (201, 200, 2), (200, 201, 2)]
+    cases = [random_polynomial(*shape, rng=0) for shape in shapes]
+    calls = [lambda P=P: lf.eigenstructure(P) for P in cases]
+    *times, unit = seconds(*calls, lambda: scipy.linalg.qz(A, B), repeats=3)
+    for P, ours in zip(cases, times, strict=True):
+        report(f"eigenstructure, {P.dims}, in QZs of size 400", ours / unit, "≤ 5", ours, unit)
+
+
 def growth():
     cases = [(f"N={N}", N, float, reduction, (N // 2, 2)) for N in (500, 1000, 2000, 3500, 5000)]
     if data := os.environ.get("LINFRAME_TEST_DATA"):
@@ -119,7 +162,9 @@ def unscaled(data, name):
     return lambda: lf.reduce(P, E)
 
 
-GROUPS = {group.__name__: group for group in (core, small, forms, growth)}
+GROUPS = {
+    group.__name__: group for group in (core, small, forms, ensemble, polyeig, structure, growth)
+}
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or [name for name in GROUPS if name != "growth"]

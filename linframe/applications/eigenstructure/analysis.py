@@ -22,7 +22,8 @@ from linframe.errors import (
 )
 from linframe.linearization import Linearization
 from linframe.options import check_nonnegative
-from linframe.polynomial import Dimensions, PolynomialLike, as_pencil, as_polynomial
+from linframe.polynomial import Dimensions, PolynomialLike, as_pencil, as_polynomial, dimensions_of
+from linframe.reduction.problem import check_size
 from linframe.reduction.reducer import DEFAULT_FORM
 from linframe.registry import as_linearization
 
@@ -32,6 +33,7 @@ def eigenstructure(
     *,
     tol: float | None = None,
     linearization: str | Linearization = DEFAULT_FORM,
+    max_size: int = 10_000,
 ) -> Eigenstructure:
     """The rank, minimal indices, eigenvalues and partial multiplicities of any P.
 
@@ -46,6 +48,8 @@ def eigenstructure(
         for data that are exact up to rounding; only then are rows and columns equilibrated too.
     linearization
         The form whose pencil is reduced. For a singular P it must provide ``index_shifts``.
+    max_size
+        The largest number of rows or columns that the pencil may have.
 
     Warns
     -----
@@ -57,10 +61,11 @@ def eigenstructure(
     ConvergenceError
         If the rank decisions add up to a structure that no such polynomial has.
     """
-    P, form = as_polynomial(polynomial), as_linearization(linearization)
+    form = as_linearization(linearization)
+    check_size(form, dimensions_of(polynomial), max_size, "eigenstructure")
+    P = as_polynomial(polynomial)
     if tol is not None and not 0 < check_nonnegative("tol", tol) < 1:
         raise InputError(f"tol is relative, so it must be above 0 and below 1, not {tol}")
-    form.check_dimensions(P.dims)
     if form.symmetry is not None:
         form.symmetry._require(P, "P")
 

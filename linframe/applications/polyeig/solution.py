@@ -68,12 +68,12 @@ class Eigensolution:
 
     @cached_property
     def backward_errors(self) -> Array:
-        """σ_min(P(λ)) / Σ|λ|ᵏ‖A_k‖₂ for each eigenvalue; at ∞, σ_min(A_d) / ‖A_d‖₂."""
+        """``σ_min(P(λ)) / Σ|λ|ᵏ‖A_k‖₂`` for each eigenvalue; at ∞, σ_min(A_d) / ‖A_d‖₂."""
         return read_only(residuals.backward_errors(self.polynomial, self.eigenvalues, self._norms))
 
     @cached_property
     def condition_numbers(self) -> Array:
-        """Σ|λ|ᵏ‖A_k‖₂ / (|λ|·|yᴴP′(λ)x|), which relates relative error to backward error.
+        """``Σ|λ|ᵏ‖A_k‖₂ / |λ·yᴴP′(λ)x|``, which relates relative error to backward error.
 
         At 0 the error is the absolute one, and at ∞ that of 1/λ. The formula is for simple
         eigenvalues: it is huge or ``inf`` for a defective one.

@@ -14,7 +14,6 @@ from linframe.applications.scaling import log_norms
 from linframe.arrays import EPS, Array
 from linframe.errors import ConvergenceError, InputError, NumericalWarning
 from linframe.linearization import Linearization
-from linframe.options import check_integer
 from linframe.polynomial import (
     Dimensions,
     MatrixPolynomial,
@@ -22,6 +21,7 @@ from linframe.polynomial import (
     as_polynomial,
     dimensions_of,
 )
+from linframe.reduction.problem import check_size
 from linframe.reduction.reducer import DEFAULT_FORM
 from linframe.registry import as_linearization
 
@@ -88,12 +88,7 @@ def _check(form: Linearization, dims: Dimensions, scale: object, max_size: int) 
         )
     if not (scale is None or (isinstance(scale, str) and scale == "auto")):
         raise InputError(f'scale must be "auto" or None, not {scale!r}')
-    if dims.rows * dims.grade > check_integer("max_size", max_size, 1):
-        raise InputError(
-            f"a polynomial {dims} needs a pencil of size {dims.rows * dims.grade}, which is too "
-            f"large: the limit is {max_size}. Raise it with max_size="
-        )
-    form.check_dimensions(dims)
+    check_size(form, dims, max_size, "polyeig")
 
 
 def _nonzero_span(logs: Array, form: Linearization, dims: Dimensions) -> slice:

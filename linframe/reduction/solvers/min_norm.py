@@ -10,7 +10,7 @@ from linframe.linearization import Linearization
 from linframe.reduction.iterate import Iterate, Step
 from linframe.reduction.result import Status
 from linframe.reduction.solvers.base import StepFailure, StepSolver, unsolvable
-from linframe.reduction.step_operator import StepOperator
+from linframe.reduction.step_operator import StepOperator, interleaved
 
 
 class KrylovSolution(NamedTuple):
@@ -62,7 +62,7 @@ def least_norm(
     SciPy's LSQR has no such stop, and its overhead is several times a small step's arithmetic.
     """
     T = StepOperator(J, outside)
-    residual = np.where(outside, -E, 0).astype(J.dtype, copy=False)
+    residual = interleaved(np.where(outside, -E, 0)).astype(J.dtype, copy=False)
     scale = frobenius(residual)
     solution = np.zeros(T.size, J.dtype)
     if scale == 0:

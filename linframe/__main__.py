@@ -1,0 +1,5 @@
+import sys
+
+from linframe.cli import main
+
+sys.exit(main())

@@ -1,0 +1,89 @@
+"""The arguments of the command."""
+
+import argparse
+import ast
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from linframe._version import __version__
+from linframe.cli import commands
+from linframe.io import MAX_BYTES
+from linframe.reduction.reducer import DEFAULT_FORM
+from linframe.reduction.solvers import SOLVERS
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today could clash with a later flag.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"linframe: error: {message} (see {self.prog} --help)\n")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """The parser. It sets ``command`` to the function that does the work."""
+    parser = _Parser(prog="linframe", description="Matrix polynomials and their linearizations.")
+    parser.add_argument("--version", action="version", version=f"linframe {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def add(name: str, command: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
+        subparser = subparsers.add_parser(name, help=command.__doc__, description=command.__doc__)
+        subparser.set_defaults(command=command)
+        return subparser
+
+    reduce = _with_polynomial(add("reduce", commands.reduce))
+    source = reduce.add_mutually_exclusive_group(required=True)
+    source.add_argument("--perturbation", nargs="+", metavar="FILE", help="read the pencil E")
+    source.add_argument("--random", type=float, metavar="NORM", help="draw an E of this norm")
+    reduce.add_argument("--seed", type=int, help="the seed for --random")
+    reduce.add_argument("--perturbation-variable", metavar="NAMES", help="as --variable, for E")
+    reduce.add_argument("--solver", choices=SOLVERS, default="auto", help="default: auto")
+    reduce.add_argument("--max-iterations", type=int, metavar="K", help="the most steps to take")
+    reduce.add_argument("--output", metavar="FILE", help="save the result as .npz or .mat")
+    reduce.add_argument("--plot", metavar="FILE", help="draw E before and after")
+
+    eig = _with_polynomial(add("eig", commands.eig))
+    eig.add_argument("--certify", action="store_true", help="also print the certificate")
+    eig.add_argument("--scale", choices=["auto", "none"], default="auto", help="default: auto")
+    eig.add_argument("--plot", metavar="FILE", help="draw the spectrum")
+
+    structure = _with_polynomial(add("structure", commands.structure))
+    structure.add_argument("--tol", type=float, help="the relative tolerance of rank decisions")
+
+    add("list", commands.list_forms)
+    return parser
+
+
+def _with_polynomial(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    group = parser.add_argument_group("the polynomial and its linearization")
+    add = group.add_argument
+    add("files", nargs="*", metavar="FILE", help="the file with P, or one for each coefficient")
+    add("--example", choices=commands.EXAMPLES, help="a built-in P, in place of FILE")
+    add("--variable", metavar="NAMES", help="which variable holds P, or a list such as K,C,M")
+    add("--grade", type=int, metavar="D", help="pad P with zero leading coefficients")
+    add("--times-lambda-plus-one", action="store_true", help="multiply P by λ + 1")
+    add("--linearization", default=DEFAULT_FORM, metavar="NAME", help=f"default: {DEFAULT_FORM}")
+    add(
+        "--option",
+        action="append",
+        type=_option,
+        default=[],
+        metavar="KEY=VALUE",
+        help="an option of the linearization, such as order=2,0,1; may be repeated",
+    )
+    add("--max-size", type=int, metavar="N", help="the largest pencil to take on")
+    add(
+        "--max-bytes", type=int, default=MAX_BYTES, metavar="B", help="the most to read from a file"
+    )
+    return parser
+
+
+def _option(text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form KEY=VALUE")
+    try:
+        return key, ast.literal_eval({"true": "True", "false": "False"}.get(value, value))
+    except (SyntaxError, ValueError):
+        return key, value

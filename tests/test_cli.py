@@ -1,0 +1,132 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import scipy.io
+
+import linframe as lf
+from linframe.cli import main
+from linframe.gallery import mobile_manipulator, random_perturbation, random_polynomial
+from reference_data import data_path
+
+EXAMPLE = "reduce --example mobile_manipulator"
+P = random_polynomial(2, 2, 3, rng=0)
+E = random_perturbation(P, 1e-6, rng=0)
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savez("p.npz", coeffs=P.coefficients)
+    scipy.io.savemat("e.mat", {"E0": E.coefficients[0], "E1": E.coefficients[1]})
+    np.save("wide.npy", np.ones((3, 1, 2)))
+
+    def call(line):
+        try:
+            status = main(line.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def test_random_perturbation_of_the_example(run):
+    P = mobile_manipulator()
+    expected = lf.reduce(P, random_perturbation(P, 1e-8, rng=3), solver="min-norm")
+    assert run(f"{EXAMPLE} --random 1e-8 --seed 3 --solver min-norm") == (0, f"{expected}\n", "")
+
+
+def test_files_in_and_out(run, tmp_path):
+    line = "reduce p.npz --perturbation e.mat --output out.mat --plot out.png"
+    assert run(f"{line} --linearization fiedler --option order=0,2,1")[0] == 0
+    form = lf.get_linearization("fiedler", order=(0, 2, 1))
+    assert lf.load_reduction("out.mat") == lf.reduce(P, E, linearization=form)
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("spring", "--grade 3 --linearization symmetric --option conjugate=true"),
+        ("wiresaw1", "--grade 3 --linearization even"),
+        ("gen_tpal2", "--times-lambda-plus-one --linearization palindromic"),
+    ],
+)
+def test_structured_forms_draw_a_structured_perturbation(run, name, flags):
+    assert (
+        run(f"reduce {data_path(f'nlevp/{name}.mat')} --random 1e-8 {flags} --output r.npz")[0] == 0
+    )
+    result = lf.load_reduction("r.npz")
+    assert np.array_equal(result.V, result.U.T)
+
+
+def test_eig_prints_the_certified_floats(run, tmp_path):
+    status, out, _ = run("eig p.npz --certify --plot spectrum.svg")
+    printed = np.array([line.split() for line in out.splitlines()[1:7]], float)
+    solution = lf.polyeig(P)
+    assert status == 0
+    assert np.array_equal(printed[:, 0] + 1j * printed[:, 1], solution.eigenvalues)
+    assert out.endswith(f"{solution.certify()}\n")
+    assert b"<svg" in (tmp_path / "spectrum.svg").read_bytes()
+
+
+def test_a_warning_is_one_line(run):
+    np.save("singular.npy", np.ones((3, 2, 2)))
+    status, _, err = run("eig singular.npy")
+    assert (status, err.count("\n")) == (0, 1)
+    assert err.startswith("linframe: warning: P is singular")
+    assert "linframe structure" in err
+
+
+def test_structure_list_and_version(run):
+    assert run("structure wide.npy") == (0, f"{lf.eigenstructure(np.ones((3, 1, 2)))}\n", "")
+    assert [row.split()[0] for row in run("list")[1].splitlines()] == lf.available_linearizations()
+    assert run("--version") == (0, f"linframe {lf.__version__}\n", "")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "required"),
+        ("reduce p.npz", "--perturbation --random is required"),
+        ("reduce --random 1", "FILE or --example"),
+        ("reduce absent.mat --random 1", "absent.mat"),
+        ("reduce p.npz --perturbation p.npz", "expected a pencil"),
+        ("reduce p.npz --random nan", "finite"),
+        ("reduce p.npz --random 1 --seed -1", "seed"),
+        ("reduce p.npz --perturbation e.mat --seed 1", "--seed goes with"),
+        ("reduce p.npz --random 1e-8 --output p.npz", "is an input"),
+        ("reduce p.npz --random 1e-8 --output r.txt", ".npz"),
+        ("reduce p.npz --random 1e-8 --output r.npz --plot nowhere/r.png", "nowhere"),
+        ("reduce p.npz --random 1e-8 --max-size 5", "Raise it with --max-size"),
+        ("reduce p.npz --random 50 --seed 0 --solver direct --output r.npz", "--solver auto"),
+        (f"{EXAMPLE} --random 1 --linearization third", "first-companion"),
+        (f"{EXAMPLE} --random 1 --linearization even", "Use --grade 3"),
+        (f"{EXAMPLE} --random 1 --linearization fiedler --option order", "KEY=VALUE"),
+        (f"{EXAMPLE} --random 1 --linearization block-kronecker --option epsilon=2", "0 to 1"),
+        ("eig wide.npy", "linframe structure"),
+    ],
+)
+def test_failure_is_one_line(run, line, message):
+    before = sorted(os.listdir())
+    status, out, err = run(line)
+    assert status in (1, 2)
+    assert (out, err.count("\n")) == ("", 1)
+    assert err.startswith("linframe: error: ")
+    assert message in err
+    assert sorted(os.listdir()) == before
+
+
+def test_as_a_process_on_an_ascii_console(tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-m", "linframe", *EXAMPLE.split(), "--random", "1e-8"],
+        cwd=tmp_path,
+        env={**os.environ, "PYTHONIOENCODING": "ascii"},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.startswith("Converged after 2 iterations")
