@@ -208,9 +208,21 @@ def test_nothing_is_computed_until_it_is_asked_for(monkeypatch):
     monkeypatch.setattr(qz, "_gges", lambda L, **jobs: calls.append(jobs) or gges(L, **jobs))
     solution = lf.polyeig(random_polynomial(5, 5, 2, rng=0))
     assert len(solution.eigenvalues) == len(solution.backward_errors) == 10
-    assert calls == [{"left": False, "right": False}]
+    assert calls == []
     assert solution.certify().relative_error < 1e-13 < solution.condition_numbers.min()
-    assert len(calls) == 2
+    assert len(calls) == 1
+
+
+@pytest.mark.parametrize("complex", [False, True])
+@pytest.mark.parametrize("smallest_row", [1, 1e-7])
+def test_large_problems_repeat_their_eigenvalues_and_get_a_unitary_q(complex, smallest_row):
+    A = random_polynomial(70, 70, 2, complex=complex, rng=0).coefficients
+    solution = lf.polyeig(A * np.geomspace(1, smallest_row, 70)[:, None])
+    run = solution._parts[0].run
+    S, Q, Z, _ = run.schur
+    assert np.array_equal(qz._gges(run.pencil, left=False)[0], run.eigenvalues)
+    assert np.allclose(Q.conj().T @ run.pencil @ Z, S, rtol=0, atol=1e-13)
+    assert solution.certify().relative_error < 1e-13
 
 
 def test_a_repeated_run_may_order_the_eigenvalues_differently(monkeypatch):

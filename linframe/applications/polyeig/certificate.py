@@ -7,7 +7,7 @@ from linframe.applications.polyeig.pinning import pinning_change
 from linframe.applications.polyeig.precise import precise_product
 from linframe.applications.polyeig.qz import Run
 from linframe.applications.polyeig.residuals import split_powers
-from linframe.applications.polyeig.schur import backward_error
+from linframe.applications.polyeig.schur import schur_residual
 from linframe.applications.polyeig.tropical import upper_hull
 from linframe.applications.scaling import log_norms, times_power_of_two
 from linframe.arrays import Array
@@ -56,11 +56,13 @@ def size_on_hull(change: MatrixPolynomial, P: MatrixPolynomial) -> float:
 def by_reduction(run: Run) -> MatrixPolynomial:
     """Carry the backward error of QZ from the pencil to the polynomial."""
     S, Q, Z, order = run.schur
-    E = backward_error(run.pencil, S, Q, Z, pinning_change(S, run.eigenvalues[order]))
-    E = times_power_of_two(E, -(run.rows[:, None] + run.cols))
+    R = schur_residual(run.pencil, S, Q, Z) + Q @ pinning_change(S, run.eigenvalues[order])
+    E = R @ Z.conj().T  # Zᴴ is Z⁻¹ to rounding, and nothing cancels here.
+    if run.graded:
+        E = times_power_of_two(E, -(run.rows[:, None] + run.cols))
     # Undoing the block scaling leaves E graded, so its small entries need a tighter tolerance.
     reducer = StructuredReducer(
-        run.form.without_symmetry(), rtol=1e-14 * 0.5 ** min(run.graded, 100), max_size=len(Z)
+        run.form.without_symmetry(), rtol=1e-14 * 0.25 ** min(run.graded, 50), max_size=len(Z)
     )
     return run.scaling.undo(reducer.reduce(run.scaled, Pencil(E)).perturbation)
 

@@ -1,18 +1,16 @@
 """The tiny change to a Schur pencil that makes given floats its exact eigenvalues.
 
-The change is far below the spacing of the entries, so it is worked out in rational arithmetic.
+The change is far below the spacing of the entries, so it is worked out in integer arithmetic.
 """
 
 import math
-from fractions import Fraction
+from collections.abc import Iterable
 from itertools import product
 
 import numpy as np
 
 from linframe.arrays import EPS, Array
 from linframe.errors import ConvergenceError
-
-Complex = tuple[Fraction, Fraction]
 
 
 def pinning_change(S: Array, eigenvalues: Array) -> Array:
@@ -30,17 +28,19 @@ def pinning_change(S: Array, eigenvalues: Array) -> Array:
     return change
 
 
-def _pin_single(entries: Array, eigenvalue: complex) -> Array:
-    """Make s + λt vanish, by changing s for a small λ and t for a large one."""
-    if np.isinf(eigenvalue):
-        return np.array([0, -entries[1]])
-    s, t, z = _exact(entries[0]), _exact(entries[1]), _exact(eigenvalue)
-    real, imaginary = _times(z, t)
-    value = complex(s[0] + real, s[1] + imaginary)
-    change = np.array([-value, 0] if abs(eigenvalue) <= 1 else [0, -value / eigenvalue])
+def _pin_single(entries: Array, z: complex) -> Array:
+    """Make s + zt vanish, by changing s for a small z and t for a large one."""
+    s, t = entries
+    if np.isinf(z):
+        return np.array([0, -t])
+    (sr, si, tr, ti, zr, zi), unit = _integers([s.real, s.imag, t.real, t.imag, z.real, z.imag])
+    value = complex(
+        (sr * unit + zr * tr - zi * ti) / unit**2, (si * unit + zr * ti + zi * tr) / unit**2
+    )
+    change = np.array([-value, 0] if abs(z) <= 1 else [0, -value / z])
     if np.iscomplexobj(entries):
         return change
-    if eigenvalue.imag:
+    if z.imag:
         raise _not_real()
     return change.real
 
@@ -53,15 +53,15 @@ def _pin_pair(block: Array, first: complex, second: complex) -> Array:
     eight choices the first at rounding level is taken, or else the smallest.
     """
     target = _quadratic(first, second)
-    exact = np.array([Fraction(entry) for entry in block.flat]).reshape(block.shape)
+    entries, unit = _integers(block.ravel().tolist())
+    exact = np.array(entries, object).reshape(block.shape)
     # Weigh the two coefficients as they act at the eigenvalue.
     weights = (1.0, abs(first)) if abs(first) <= 1 else (1 / abs(first), 1.0)
-    scale = weights[0] * abs(block[0]).max() + weights[1] * abs(block[1]).max()
+    scale = abs(block).max(axis=(1, 2)) @ weights
     best, best_size = None, math.inf
     for k, transposed, row in product((0, 1) if abs(first) <= 1 else (1, 0), (0, 1), (0, 1)):
-        moving, fixed = (exact[c].T if transposed else exact[c] for c in (k, 1 - k))
-        wanted = target[::-1] if k else target
-        line = _changed_row(moving[[row, 1 - row]], fixed[[row, 1 - row]], wanted)
+        pencil = (exact.swapaxes(1, 2) if transposed else exact)[:, :: -1 if row else 1]
+        line = _changed_row(pencil[k], pencil[1 - k], target[::-1] if k else target, unit)
         if line is None or (size := weights[k] * max(map(abs, line))) >= best_size:
             continue
         best, best_size = np.zeros(block.shape), size
@@ -73,39 +73,37 @@ def _pin_pair(block: Array, first: complex, second: complex) -> Array:
     return best
 
 
-def _changed_row(A: Array, B: Array, target: list[Fraction]) -> tuple[float, float] | None:
+def _changed_row(A: Array, B: Array, target: list[int], unit: int) -> tuple[float, float] | None:
     """The change to A's first row that makes det(A + λB) a multiple of the target, if any."""
-    (a, b), (c, d) = A
-    (e, f), (g, h) = B
-    leading, pivot = e * h - f * g, c * h - d * g
-    if not (leading and pivot and target[2]):
+    (a, b), (c, d) = A.tolist()
+    (e, f), (g, h) = B.tolist()
+    leading = e * h - f * g
+    # The change (x, y) solves x·d − y·c = constant and x·h − y·g = linear, each over target[2].
+    constant = target[0] * leading - target[2] * (a * d - b * c)
+    linear = target[1] * leading - target[2] * (a * h - b * g + e * d - f * c)
+    divisor = (c * h - d * g) * target[2] * unit
+    try:
+        line = (c * linear - g * constant) / divisor, (d * linear - h * constant) / divisor
+    except (ZeroDivisionError, OverflowError):
         return None
-    constant = target[0] * leading / target[2] - (a * d - b * c)
-    linear = target[1] * leading / target[2] - (a * h - b * g + e * d - f * c)
-    # The change (x, y) solves x·d − y·c = constant and x·h − y·g = linear.
-    x, y = (c * linear - g * constant) / pivot, (d * linear - h * constant) / pivot
-    return (float(x), float(y)) if max(abs(x), abs(y)) < 1e300 else None
+    return line if leading else None
 
 
-def _quadratic(first: complex, second: complex) -> list[Fraction]:
+def _quadratic(first: complex, second: complex) -> list[int]:
     """The ascending coefficients of a real quadratic with these roots, ∞ included."""
-    (a, b), (c, d) = (
-        (_exact(1), _exact(0)) if np.isinf(root) else (_exact(-root), _exact(1))
-        for root in (first, second)
-    )
-    ad, bc = _times(a, d), _times(b, c)
-    terms = [_times(a, c), (ad[0] + bc[0], ad[1] + bc[1]), _times(b, d)]
-    if any(imaginary for _, imaginary in terms):
+    if (first.imag or second.imag) and first != second.conjugate():
         raise _not_real()
-    return [real for real, _ in terms]
+    # Each root is α/β, and the quadratic is (β₁λ − α₁)(β₂λ − α₂).
+    (a1, b1), (a2, b2) = ((1.0, 0.0) if np.isinf(z) else (z.real, 1.0) for z in (first, second))
+    (x1, y1, x2, y2, imaginary), _ = _integers([a1, b1, a2, b2, first.imag])
+    return [x1 * x2 + imaginary**2, -x1 * y2 - x2 * y1, y1 * y2]
 
 
-def _exact(z: complex) -> Complex:
-    return Fraction(z.real), Fraction(z.imag)
-
-
-def _times(z: Complex, w: Complex) -> Complex:
-    return z[0] * w[0] - z[1] * w[1], z[0] * w[1] + z[1] * w[0]
+def _integers(values: Iterable[float]) -> tuple[list[int], int]:
+    """Integers, and the one power of two by which they are divided to give the values."""
+    ratios = [value.as_integer_ratio() for value in values]
+    unit = max(denominator for _, denominator in ratios)
+    return [numerator * (unit // denominator) for numerator, denominator in ratios], unit
 
 
 def _not_real() -> ConvergenceError:

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from linframe.applications.scaling import times_power_of_two
 from linframe.arrays import Array
 
 
@@ -20,28 +19,36 @@ def precise_product(A: Array, B: Array) -> Array:
         )
         return parts[:, : B.shape[1]] + 1j * parts[:, B.shape[1] :]
     # Slices are aligned along A's rows and B's columns, so first even out the inner dimension.
-    inner = (_exponents(A, 0).T - _exponents(B, 1)) // 2
-    A, B = np.ldexp(A, -inner.T), np.ldexp(B, inner)
-    rows, cols = _exponents(A, 1), _exponents(B, 0)
-    A, B = np.ldexp(A, -rows), np.ldexp(B, -cols)
+    inner = np.exp2((np.log2(_magnitudes(A, 0)) - np.log2(_magnitudes(B, 1).T)) // 2)
+    A, B = A / inner, B * inner.T
+    rows, cols = _magnitudes(A, 1), _magnitudes(B, 0)
     bits = (51 - math.ceil(math.log2(len(B)))) // 2
-    A1, A2, A3 = _slices(A, bits)
-    B1, B2, B3 = _slices(B, bits)
-    # The first sum is exact when the terms cancel, and otherwise rounds at the result's level.
-    total = A1 @ B1 + (A1 @ B2 + A2 @ B1)
-    total += A1 @ B3 + A2 @ (B - B1) + A3 @ B
-    return times_power_of_two(total, rows + cols)
+    A1, A2, A3 = _slices(A, rows, bits)
+    B1, B2, B3 = _slices(B, cols, bits)
+    total: Array = A1 @ B2
+    total += A2 @ B1
+    total += A1 @ B1  # Exact when the terms cancel, and otherwise rounded at the result's level.
+    B2 += B3
+    total += A1 @ B3 + A2 @ B2 + A3 @ B
+    return total
 
 
-def _exponents(A: Array, axis: int) -> Array:
-    exponents: Array = np.frexp(abs(A).max(axis=axis, keepdims=True))[1]
-    return exponents
+def _magnitudes(A: Array, axis: int) -> Array:
+    """For each row or column, a power of two above all its entries."""
+    largest = np.maximum(A.max(axis=axis, keepdims=True), -A.min(axis=axis, keepdims=True))
+    powers: Array = np.ldexp(1.0, np.frexp(largest)[1])
+    return powers
 
 
-def _slices(A: Array, bits: int) -> tuple[Array, Array, Array]:
-    """For |A| < 1: a multiple of 2^−bits, a multiple of 2^−2bits, and the rest."""
-    unit = 2.0**bits
-    first = np.rint(A * unit) / unit
+def _slices(A: Array, magnitudes: Array, bits: int) -> tuple[Array, Array, Array]:
+    """Multiples of magnitude·2^−bits, multiples of magnitude·2^−2bits, and the rest."""
+    # Adding a large number and taking it off again rounds to the spacing of floats around it.
+    shift = magnitudes * 1.5 * 2.0 ** (52 - bits)
+    first = A + shift
+    first -= shift
     rest = A - first
-    second = np.rint(rest * unit**2) / unit**2
-    return first, second, rest - second
+    shift *= 2.0**-bits
+    second = rest + shift
+    second -= shift
+    rest -= second
+    return first, second, rest

@@ -1,5 +1,6 @@
 """One run of LAPACK's QZ on a scaled linearization."""
 
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -14,6 +15,9 @@ from linframe.errors import ContractError, ConvergenceError
 from linframe.linearization import Linearization
 from linframe.polynomial import MatrixPolynomial
 from linframe.reduction.problem import checked_build
+
+# From this size on, the time to accumulate Q is worth saving.
+_LARGE = 100
 
 
 class SchurForm(NamedTuple):
@@ -54,8 +58,9 @@ class Run:
         rows = cols = np.zeros(size, int)
         if hull is not None:
             rows, cols = block_exponents(form, hull + scaling.exponents(P.grade), size)
+        if rows.any() or cols.any():
             L = times_power_of_two(L, rows[:, None] + cols)
-        eigenvalues = _with_known_ends(_gges(L, left=False, right=False)[0], P)
+        eigenvalues = _with_known_ends(_ggev(L), P)
         return cls(form, scaling, scaled, rows, cols, L, eigenvalues)
 
     @property
@@ -67,18 +72,19 @@ class Run:
 
     @property
     def graded(self) -> int:
-        """The range of the block scaling, in bits."""
-        return int(np.ptp(self.rows) + np.ptp(self.cols))
+        """The extent of the block scaling, in bits."""
+        return int(abs(self.rows).max() + abs(self.cols).max())
 
     @cached_property
     def schur(self) -> SchurForm:
-        """QZ once more: accumulating the vectors does not change the arithmetic on the pencil."""
-        found, S, Q, Z = _gges(self.pencil, left=self.graded > 0, right=True)
-        if not self.graded:
+        """QZ once more: keeping the factors does not change the arithmetic on the eigenvalues."""
+        Q = None
+        if len(self.eigenvalues) >= _LARGE and not self.graded:
             # Least squares gives Q several times faster than QZ's rotations accumulate it.
+            found, S, _, Z = _gges(self.pencil, left=False)
             Q = _left_factor(self.pencil, S, Z)
-            if not frobenius(Q.conj().T @ Q - np.eye(len(Q))) <= 1e3 * len(Q) * EPS:
-                found, S, Q, Z = _gges(self.pencil, left=True, right=True)
+        if Q is None:
+            found, S, Q, Z = _gges(self.pencil, left=True)
         return SchurForm(S, Q, Z, _matching(_with_known_ends(found, self.scaled), self.eigenvalues))
 
 
@@ -95,32 +101,51 @@ def lapack(name: str, *arrays: Array) -> Any:
     return scipy.linalg.get_lapack_funcs(name, arrays)
 
 
-def _gges(L: Array, *, left: bool, right: bool) -> tuple[Array, Array, Array, Array]:
-    S0, S1, _, *parts, beta, Q, Z, _, info = lapack("gges", L)(
-        lambda *_: 0, L[0], -L[1], jobvsl=left, jobvsr=right, lwork=72 * L.shape[1] + 4200
+def _ggev(L: Array) -> Array:
+    """The eigenvalues alone."""
+    *parts, _, _, _, info = lapack("ggev", L)(L[0], -L[1], False, False, lwork=_workspace(L))
+    return _quotients(parts, info)
+
+
+def _gges(L: Array, *, left: bool) -> tuple[Array, Array, Array, Array]:
+    """The eigenvalues, S, Q if ``left`` asks for it, and Z."""
+    S0, S1, _, *parts, Q, Z, _, info = lapack("gges", L)(
+        lambda *_: 0, L[0], -L[1], jobvsl=left, lwork=_workspace(L)
     )
+    return _quotients(parts, info), np.array([S0, -S1]), Q, Z
+
+
+def _workspace(L: Array) -> int:
+    """Enough for full block sizes. With less, the two drivers would round differently."""
+    return 80 * len(L[0]) + 4200
+
+
+def _quotients(parts: list[Array], info: int) -> Array:
+    """α/β, from (α, β) or, in real arithmetic, (Re α, Im α, β)."""
     if info:
         raise ConvergenceError(
             f"LAPACK's QZ iteration failed (info = {info}); try another linearization or scaling"
         )
-    alpha = parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0]
+    real = len(parts) == 3
     with np.errstate(all="ignore"):
-        eigenvalues = alpha / beta
+        eigenvalues = (parts[0] + 1j * parts[1] if real else parts[0]) / parts[-1]
     eigenvalues = np.where(np.isfinite(eigenvalues), eigenvalues, np.inf)
-    if len(parts) == 2:
+    if real:
         # LAPACK gives the two members of a pair different denominators.
         pairs = np.flatnonzero(parts[1] > 0)
         eigenvalues[pairs + 1] = eigenvalues[pairs].conj()
-    return eigenvalues, np.array([S0, -S1]), Q, Z
+    return eigenvalues
 
 
-def _left_factor(L: Array, S: Array, Z: Array) -> Array:
-    """The Q that fits Q S = L Z best."""
-    basis, R = np.linalg.qr(np.hstack(tuple(S)).conj().T)
-    try:
-        return np.linalg.solve(R, (np.hstack(tuple(L @ Z)) @ basis).conj().T).conj().T
-    except np.linalg.LinAlgError:
-        return np.zeros_like(Z)
+def _left_factor(L: Array, S: Array, Z: Array) -> Array | None:
+    """The Q that fits Q S = L Z best, if the normal equations give it to rounding level."""
+    wide = np.hstack(tuple(S))
+    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+        adjoint = np.linalg.solve(wide @ wide.conj().T, wide @ np.hstack(tuple(L @ Z)).conj().T)
+        Q = adjoint.conj().T
+        if frobenius(adjoint @ Q - np.eye(len(Q))) <= 20 * len(Q) * EPS:
+            return Q
+    return None
 
 
 def _with_known_ends(eigenvalues: Array, P: MatrixPolynomial) -> Array:

@@ -34,9 +34,12 @@ def schur_perturbation(
     p, q = L.shape
     if S.shape != L.shape:
         raise InputError(f"the Schur pencil has shape {S.shape}; expected {L.shape}")
-    E = Pencil(
-        backward_error(L.coefficients, S.coefficients, _factor("Q", Q, p), _factor("Z", Z, q))
-    )
+    Q, Z = _factor("Q", Q, p), _factor("Z", Z, q)
+    R = schur_residual(L.coefficients, S.coefficients, Q, Z)
+    try:
+        E = Pencil(np.linalg.solve(Z.T, np.vstack(tuple(R)).T).T.reshape(R.shape))
+    except np.linalg.LinAlgError as error:
+        raise InputError("Z is singular") from error
     if E.norm() > 1e-3 * L.norm():
         warnings.warn(
             f"Q S Z⁻¹ is far from L: ‖E‖ = {E.norm():.1e} and ‖L‖ = {L.norm():.1e}. Check the sign "
@@ -47,15 +50,9 @@ def schur_perturbation(
     return E
 
 
-def backward_error(L: Array, S: Array, Q: Array, Z: Array, change: Array | None = None) -> Array:
-    """Q (S + change) Z⁻¹ − L, where ``change`` is too small to be added to S."""
-    R = np.array([precise_product(np.hstack([Q, -L[k]]), np.vstack([S[k], Z])) for k in range(2)])
-    if change is not None:
-        R = R + Q @ change
-    try:
-        return np.linalg.solve(Z.T, np.vstack(tuple(R)).T).T.reshape(L.shape)
-    except np.linalg.LinAlgError as error:
-        raise InputError("Z is singular") from error
+def schur_residual(L: Array, S: Array, Q: Array, Z: Array) -> Array:
+    """Q S − L Z, in spite of the cancellation."""
+    return np.array([precise_product(np.hstack([Q, -L[k]]), np.vstack([S[k], Z])) for k in (0, 1)])
 
 
 def _factor(name: str, value: ArrayLike, size: int) -> Array:

@@ -105,7 +105,7 @@ def _nonzero_span(logs: Array, form: Linearization, dims: Dimensions) -> slice:
 def _is_singular(P: MatrixPolynomial, logs: Array) -> bool:
     """Whether P(λ) is singular at unremarkable points of every magnitude that matters."""
     exponents = np.unique(np.clip(root_exponents(upper_hull(logs)), -1000, 1000).round())
-    points = np.outer(np.exp2(exponents), [0.43 + 0.79j, -0.97 + 0.61j]).ravel()
+    points = np.outer(np.exp2(exponents), [0.8314159, -1.2718281]).ravel()
     return all(null_vector(value)[1] <= 8 * EPS for value in values_at(P, points, np.exp2(logs)))
 
 
