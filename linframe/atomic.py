@@ -29,3 +29,15 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Refuse a path that cannot be written to, before the work is done and without touching it."""
+    target = os.path.realpath(path)
+    folder = os.path.dirname(target)
+    if os.path.isdir(target):
+        raise FileAccessError(f"cannot write {path}: it is a directory")
+    if not os.path.isdir(folder):
+        raise FileAccessError(f"cannot write {path}: there is no folder {folder}")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise FileAccessError(f"cannot write {path}: the folder {folder} is not writable")

@@ -2,6 +2,7 @@
 
 import inspect
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,8 @@ import numpy as np
 from linframe import gallery
 from linframe.applications.eigenstructure import eigenstructure
 from linframe.applications.polyeig import polyeig
-from linframe.errors import InputError
+from linframe.atomic import check_writable
+from linframe.errors import ConvergenceError, InputError
 from linframe.io import load_polynomial
 from linframe.linearization import Linearization
 from linframe.polynomial import MatrixPolynomial, PolynomialLike
@@ -58,6 +60,10 @@ def eig(arguments: Namespace) -> None:
         scale=None if arguments.scale == "none" else "auto",
         **_given(arguments, "max_size"),
     )
+    if arguments.certify:
+        # First, so that one QZ run serves both. A failure is reported after the eigenvalues.
+        with suppress(ConvergenceError):
+            solution.certify()
     if arguments.plot:
         from linframe.plotting import spectrum
 
@@ -127,3 +133,4 @@ def _check_targets(arguments: Namespace, output: str | None, more_inputs: list[s
         from linframe.plotting.canvas import figure_format
 
         figure_format(arguments.plot)
+        check_writable(arguments.plot)

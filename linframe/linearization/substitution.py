@@ -12,6 +12,8 @@ least-norm solution from running sums. The sweeps advance all chains at once, a 
 In the comments X[i, j] is a block, and G₀, G₁ are the coefficients of the bracket on the right.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from linframe.arrays import Array
@@ -28,9 +30,7 @@ def solve_step(layout: BlockLayout, A: Array, E: Array) -> tuple[Array, Array]:
     X11, X12, X21, X22 = X[:left, :left], X[:left, left:], X[left:, :left], X[left:, left:]
     Y11, Y12, Y21, Y22 = Y[:top, :top], Y[:top, top:], Y[top:, :top], Y[top:, top:]
     G11, G12, G21 = E[:, :top, :left], E[:, :top, left:], E[:, top:, :left]
-    slots = [
-        (c, slice(i * m, (i + 1) * m), slice(j * n, (j + 1) * n)) for c, i, j in layout.placement
-    ]
+    slots = _slots(layout, m, n)
 
     if epsilon and eta:
         _solve_corner(E[:, top:, left:], X12, Y21, n, m)
@@ -45,8 +45,10 @@ def solve_step(layout: BlockLayout, A: Array, E: Array) -> tuple[Array, Array]:
 
     if not (epsilon and eta) and not any(c for c, _, _ in slots[:-1]):
         # A companion form: G₀ is all masked, and A_d alone contributes to G₁.
-        Y12[:] = -(G11[1, :, n:] + A[-1] @ X11[:n, n:]) if epsilon else 0
-        X21[:] = -(G11[1, m:] + Y11[m:, :m] @ A[-1]) if eta else 0
+        if epsilon:
+            np.subtract(-A[-1] @ X11[:n, n:], G11[1, :, n:], out=Y12)
+        if eta:
+            np.subtract(Y11[m:, :m] @ -A[-1], G11[1, m:], out=X21)
         return X, Y
     G11 = G11.astype(dtype)
     for (c, rows, cols), coefficient in zip(slots, A, strict=True):
@@ -59,12 +61,21 @@ def solve_step(layout: BlockLayout, A: Array, E: Array) -> tuple[Array, Array]:
     return X, Y
 
 
+@lru_cache(maxsize=64)
+def _slots(layout: BlockLayout, m: int, n: int) -> list[tuple[int, slice, slice]]:
+    """Where in M each coefficient lies."""
+    return [
+        (c, slice(i * m, (i + 1) * m), slice(j * n, (j + 1) * n)) for c, i, j in layout.placement
+    ]
+
+
 def _solve_corner(G: Array, X: Array, Y: Array, n: int, m: int) -> None:
     """K₁X + YK₂ᵀ = −G, that is X[i,j] + Y[i,j] = G₀[i,j] and X[i+1,j] + Y[i,j+1] = −G₁[i,j].
 
     Every chain has one degree of freedom: adding c to its X blocks and −c to its Y blocks.
     """
-    epsilon, (width, eta) = len(Y) // n, (X.shape[1], X.shape[1] // m)
+    width = X.shape[1]
+    epsilon, eta = len(Y) // n, width // m
     # Blocks X[i,j] and Y[i,j] lie on chain i + j.
     sums = np.zeros((n, (epsilon + eta) * m), X.dtype)
     counts = np.zeros(sums.shape[1])
@@ -91,22 +102,20 @@ def _solve_border(G: Array, X: Array, Y: Array, n: int) -> None:
     """
     inner = len(Y)
     k = inner // n
-    # Eliminate Y, and run X[i+1,j+1] = X[i,j] − G₀[i,j] − G₁[i,j+1] from a zero first row.
-    np.negative(G[1], out=X[n:])
-    X[n:, n:] -= G[0, :, :inner]
-    for start in range(n, inner, n):
-        X[start + n : start + 2 * n, n:] += X[start : start + n, :inner]
-    # The first row is then the constant that each chain on or above the diagonal still needs.
-    diagonal = np.einsum("iaib->iab", X.reshape(k + 1, n, k + 1, n)).sum(axis=0)
-    X[:n, :n] = (
-        np.einsum("iaib->ab", G[0, :, :inner].reshape(k, n, k, n))
-        - 2 * diagonal
-        + X[inner:, inner:]
-    ) / (2 * k + 1)
-    misses = (G[0, :, inner:] - X[:inner, inner:]).reshape(k, n, n)
-    X[:n, n:] = misses[::-1].transpose(1, 0, 2).reshape(n, inner)
-    for start in range(n, inner + n, n):
-        X[start : start + n, start:] += X[:n, : inner + n - start]
+    # Eliminating Y leaves X[i,j] − X[i+1,j+1] = H[i,j]. Until the end, Y's memory holds H.
+    H = np.add(G[0, :, :inner], G[1, :, n:], out=Y)
+    np.negative(G[1, :, :n], out=X[n:, :n])
+    X[:inner, inner:] = G[0, :, inner:]
+    # The start of the diagonal chain that makes its X and Y blocks least.
+    start = np.einsum("i,iaib->ab", np.arange(2.0 * k - 1, 0, -2), H.reshape(k, n, k, n))
+    start += np.einsum("iaib->ab", G[0, :, :inner].reshape(k, n, k, n))
+    np.divide(start, 2 * k + 1, out=X[:n, :n])
+    for end in range(n, inner + n, n):
+        row, below = slice(end - n, end), slice(end, end + n)
+        np.subtract(X[row, :end], H[row, :end], out=X[below, n : end + n])
+    for end in range(inner - n, 0, -n):
+        row, below = slice(end - n, end), slice(end, end + n)
+        np.add(X[below, end + n :], H[row, end:], out=X[row, end:inner])
     np.subtract(G[0, :, :inner], X[:inner, :inner], out=Y)
 
 

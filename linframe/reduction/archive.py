@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from linframe.arrays import Array
-from linframe.atomic import atomic_write
-from linframe.errors import FileAccessError, InputError, InputTypeError
+from linframe.atomic import atomic_write, check_writable
+from linframe.errors import InputError, InputTypeError
 
 if TYPE_CHECKING:
     from linframe.reduction.result import Reduction
@@ -51,14 +51,7 @@ def check_output_path(path: str | os.PathLike[str]) -> None:
         raise InputTypeError(f"path must be a string or a Path, not {type(path).__name__}")
     if Path(path).suffix.lower() not in (".npz", ".mat"):
         raise InputError(f"cannot write {path}: the name must end in .npz or .mat")
-    target = os.path.realpath(path)
-    folder = os.path.dirname(target)
-    if os.path.isdir(target):
-        raise FileAccessError(f"cannot write {path}: it is a directory")
-    if not os.path.isdir(folder):
-        raise FileAccessError(f"cannot write {path}: there is no folder {folder}")
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise FileAccessError(f"cannot write {path}: the folder {folder} is not writable")
+    check_writable(path)
 
 
 def save_reduction(result: "Reduction", path: str | os.PathLike[str]) -> None:

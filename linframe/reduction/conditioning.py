@@ -110,7 +110,7 @@ def _lanczos(T: StepOperator, probe: Array, fraction: float) -> _Run:
     couplings: list[float] = []
     coupling, next_check = 0.0, 8
     while len(diagonal) < _MAX_LANCZOS_STEPS:
-        image = T.apply(T.adjoint(vector))
+        image = T.bind(T.bind_adjoint(vector)())()
         image -= coupling * previous
         diagonal.append(float(np.vdot(vector, image).real))
         image -= diagonal[-1] * vector

@@ -1,5 +1,7 @@
 """The step operator T(X, Y) = (J X + Y J)ᵘ, matrix-free and as a matrix."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from linframe.arrays import Array, Mask
@@ -32,21 +34,36 @@ class StepOperator:
         p, q = self._p, self._q
         return vector[: q * q].reshape(q, q), vector[q * q :].reshape(p, p)
 
-    def apply(self, vector: Array) -> Array:
-        """T(X, Y)."""
-        X, Y = self.split(vector)
-        image: Array = Y.dot(self._wide).reshape(self._keep.shape)
-        image += self._tall.dot(X).reshape(image.shape)
-        image *= self._keep
-        return image
+    def bind(self, vector: Array) -> Callable[[], Array]:
+        """A function that gives T of what ``vector`` holds at the time, always in the same array.
 
-    def adjoint(self, R: Array) -> Array:
-        """T*(R) = (Σ J_kᴴ R_k, Σ R_k J_kᴴ), for an R of J's type that is zero inside the mask."""
+        On a small pencil, making the views and buffers anew would cost as much as the products.
+        """
+        (X, Y), keep = self.split(vector), self._keep
+        image, other = np.empty(keep.shape, self._dtype), np.empty(keep.shape, self._dtype)
+        wide, tall = image.reshape(self._wide.shape), other.reshape(self._tall.shape)
+
+        def apply() -> Array:
+            Y.dot(self._wide, wide)
+            self._tall.dot(X, tall)
+            np.add(image, other, image)
+            np.multiply(image, keep, image)
+            return image
+
+        return apply
+
+    def bind_adjoint(self, R: Array) -> Callable[[], Array]:
+        """The same for T*(R) = (Σ J_kᴴ R_k, Σ R_k J_kᴴ). R is contiguous, and zero in the mask."""
         vector = np.empty(self.size, self._dtype)
         X, Y = self.split(vector)
-        self._tall_adjoint.dot(R.reshape(self._tall.shape), X)
-        R.reshape(self._wide.shape).dot(self._wide_adjoint, Y)
-        return vector
+        wide, tall = R.reshape(self._wide.shape), R.reshape(self._tall.shape)
+
+        def adjoint() -> Array:
+            self._tall_adjoint.dot(tall, X)
+            wide.dot(self._wide_adjoint, Y)
+            return vector
+
+        return adjoint
 
 
 def kronecker_matrix(J: Array, outside: Mask) -> Array:

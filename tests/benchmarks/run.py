@@ -86,7 +86,7 @@ def small():
         ("Example 2", large, "min-norm", "≥ 400"),
         ("‖E‖=1e-8", tiny, "auto", "≥ 3000"),
     ):
-        (ours,) = seconds(lambda E=E, solver=solver: lf.reduce(P, E, solver=solver), repeats=50)
+        (ours,) = seconds(lambda E=E, solver=solver: lf.reduce(P, E, solver=solver), repeats=200)
         (paper,) = seconds(lambda E=E: papers_method(P, E), repeats=2)
         case = f"n=8 d=4, {case}: speed-up of {solver} over lstsq"
         report(case, paper / ours, target, paper, ours)
@@ -123,15 +123,26 @@ def ensemble():
 def polyeig():
     P = random_polynomial(300, 300, 2, rng=0)
     A, B = lf.get_linearization("first-companion").build(P).coefficients
-    values, eigvals, certified, qz = seconds(
+
+    def eigenvalues_then_certificate():
+        solution = lf.polyeig(P)
+        return solution.eigenvalues, solution.certify()
+
+    def certificate_then_eigenvalues():
+        solution = lf.polyeig(P)
+        return solution.certify(), solution.eigenvalues
+
+    values, eigvals, once, twice, qz = seconds(
         lambda: lf.polyeig(P).eigenvalues,
         lambda: scipy.linalg.eigvals(A, -B),
-        lambda: lf.polyeig(P).certify(),
+        certificate_then_eigenvalues,
+        eigenvalues_then_certificate,
         lambda: scipy.linalg.qz(A, -B),
         repeats=5,
     )
     report("polyeig, n=300 d=2, against eigvals", values / eigvals, "≤ 1.2", values, eigvals)
-    report("polyeig and certify, against qz", certified / qz, "≤ 1.5", certified, qz)
+    report("certify(), then eigenvalues, against qz", once / qz, "≤ 1.5", once, qz)
+    report("eigenvalues, then certify(), against qz", twice / qz, "≤ 1.5", twice, qz)
 
 
 def structure():

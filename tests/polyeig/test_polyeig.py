@@ -218,16 +218,28 @@ def test_nothing_is_computed_until_it_is_asked_for(monkeypatch):
 def test_large_problems_repeat_their_eigenvalues_and_get_a_unitary_q(complex, smallest_row):
     A = random_polynomial(70, 70, 2, complex=complex, rng=0).coefficients
     solution = lf.polyeig(A * np.geomspace(1, smallest_row, 70)[:, None])
-    run = solution._parts[0].run
+    run, before = solution._parts[0].run, solution.eigenvalues
+    assert len(before) == 140
     S, Q, Z, _ = run.schur
     assert np.array_equal(qz._gges(run.pencil, left=False)[0], run.eigenvalues)
     assert np.allclose(Q.conj().T @ run.pencil @ Z, S, rtol=0, atol=1e-13)
     assert solution.certify().relative_error < 1e-13
 
 
+@pytest.mark.parametrize("first", ["right_vectors", "condition_numbers", "_certificate"])
+def test_one_run_serves_all_if_the_factors_are_needed_first(monkeypatch, first):
+    P = random_polynomial(5, 5, 2, rng=0)
+    expected = lf.polyeig(P).eigenvalues
+    monkeypatch.delattr(qz, "_ggev")
+    solution = lf.polyeig(P)
+    getattr(solution, first)
+    assert np.array_equal(solution.eigenvalues, expected)
+
+
 def test_a_repeated_run_may_order_the_eigenvalues_differently(monkeypatch):
     P = random_polynomial(3, 3, 2, complex=True, rng=0)
     solution = lf.polyeig(P)
+    assert len(solution.eigenvalues) == 6
 
     def reordered(L, **jobs):
         S0, S1, alpha, beta, Q, Z = scipy.linalg.ordqz(L[0], -L[1], "rhp", "complex")

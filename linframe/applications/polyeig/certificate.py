@@ -56,7 +56,8 @@ def size_on_hull(change: MatrixPolynomial, P: MatrixPolynomial) -> float:
 def by_reduction(run: Run) -> MatrixPolynomial:
     """Carry the backward error of QZ from the pencil to the polynomial."""
     S, Q, Z, order = run.schur
-    R = schur_residual(run.pencil, S, Q, Z) + Q @ pinning_change(S, run.eigenvalues[order])
+    R = schur_residual(run.pencil, S, Q, Z)
+    R += Q @ pinning_change(S, run.eigenvalues[order])
     E = R @ Z.conj().T  # Zᴴ is Z⁻¹ to rounding, and nothing cancels here.
     if run.graded:
         E = times_power_of_two(E, -(run.rows[:, None] + run.cols))

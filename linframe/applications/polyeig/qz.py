@@ -31,7 +31,7 @@ class SchurForm(NamedTuple):
 
 @attrs.frozen(eq=False, slots=False)
 class Run:
-    """The eigenvalues of the scaled polynomial; the Schur vectors are computed on demand.
+    """A scaled pencil, whose eigenvalues and Schur form are each computed on demand.
 
     ``pencil`` is ``form.build(scaled)``, with entry (i, j) multiplied by 2^(rows[i] + cols[j]).
     """
@@ -42,11 +42,10 @@ class Run:
     rows: Array
     cols: Array
     pencil: Array
-    eigenvalues: Array
 
     @classmethod
-    def solve(cls, form: Linearization, P: MatrixPolynomial, hull: Array | None) -> Self:
-        """Solve, scaled for coefficients of norm 2^hull, or unscaled if there is no hull."""
+    def of(cls, form: Linearization, P: MatrixPolynomial, hull: Array | None) -> Self:
+        """Scaled for coefficients of norm 2^hull, or unscaled if there is no hull."""
         scaling = Scaling() if hull is None else Scaling.for_norms(hull)
         scaled = scaling.apply(P)
         L = checked_build(form, scaled).coefficients
@@ -60,8 +59,12 @@ class Run:
             rows, cols = block_exponents(form, hull + scaling.exponents(P.grade), size)
         if rows.any() or cols.any():
             L = times_power_of_two(L, rows[:, None] + cols)
-        eigenvalues = _with_known_ends(_ggev(L), P)
-        return cls(form, scaling, scaled, rows, cols, L, eigenvalues)
+        return cls(form, scaling, scaled, rows, cols, L)
+
+    @cached_property
+    def eigenvalues(self) -> Array:
+        """Those of the scaled polynomial. ``schur`` fills them in, if it is asked for first."""
+        return _with_known_ends(_ggev(self.pencil), self.scaled)
 
     @property
     def unscaled_eigenvalues(self) -> Array:
@@ -77,15 +80,16 @@ class Run:
 
     @cached_property
     def schur(self) -> SchurForm:
-        """QZ once more: keeping the factors does not change the arithmetic on the eigenvalues."""
+        """QZ with its factors. Keeping them does not change the arithmetic on the eigenvalues."""
         Q = None
-        if len(self.eigenvalues) >= _LARGE and not self.graded:
+        if len(self.rows) >= _LARGE and not self.graded:
             # Least squares gives Q several times faster than QZ's rotations accumulate it.
             found, S, _, Z = _gges(self.pencil, left=False)
             Q = _left_factor(self.pencil, S, Z)
         if Q is None:
             found, S, Q, Z = _gges(self.pencil, left=True)
-        return SchurForm(S, Q, Z, _matching(_with_known_ends(found, self.scaled), self.eigenvalues))
+        found = _with_known_ends(found, self.scaled)
+        return SchurForm(S, Q, Z, _matching(found, vars(self).setdefault("eigenvalues", found)))
 
 
 def homogeneous(eigenvalues: Array) -> tuple[Array, Array]:

@@ -35,7 +35,7 @@ def merged(parts: list[Part]) -> Array:
 
 @attrs.frozen(eq=False, repr=False, slots=False)
 class Eigensolution:
-    """The spectrum of a square polynomial. All but the eigenvalues is computed on first use.
+    """The spectrum of a square polynomial. Each part is computed on first use.
 
     Attributes
     ----------
@@ -78,8 +78,8 @@ class Eigensolution:
         At 0 the error is the absolute one, and at ∞ that of 1/λ. The formula is for simple
         eigenvalues: it is huge or ``inf`` for a defective one.
         """
-        A, values = self.polynomial.coefficients, self.eigenvalues
         y, x = self.left_vectors.conj(), self.right_vectors
+        A, values = self.polynomial.coefficients, self.eigenvalues
         forms = np.array([np.einsum("ij,ij->j", y, A_k @ x) for A_k in A])
         powers = np.arange(len(A))[:, None]
         slopes = abs((powers * residuals.weights(values, self._norms) * forms).sum(axis=0))
@@ -167,6 +167,7 @@ class Eigensolution:
         return read_only(standardised(vectors, self._unsorted, real=real)[:, self._order])
 
     def __reduce__(self) -> tuple[Any, ...]:
+        merged(self._parts)  # Solve now: a worker process should send back more than a promise.
         return type(self), (self.polynomial, self.linearization, self._span, self._parts)
 
     def __repr__(self) -> str:

@@ -110,15 +110,15 @@ def _is_singular(P: MatrixPolynomial, logs: Array) -> bool:
 
 
 def _in_one_run(form: Linearization, P: MatrixPolynomial, hull: Array | None) -> list[Part]:
-    run = Run.solve(form, P, hull)
-    return [Part(run, np.arange(len(run.eigenvalues)))]
+    run = Run.of(form, P, hull)
+    return [Part(run, np.arange(len(run.rows)))]
 
 
 def _in_several_runs(form: Linearization, P: MatrixPolynomial, hull: Array) -> list[Part]:
     """One run for each group of tropical roots, which keeps its share of the ranked eigenvalues."""
     parts, n = [], P.shape[0]
     for span in separated_spans(hull):
-        run = Run.solve(form, P, upper_hull(hull, span))
+        run = Run.of(form, P, upper_hull(hull, span))
         chosen = np.argsort(abs(run.eigenvalues), kind="stable")[n * span[0] : n * span[-1]]
         values = run.eigenvalues[chosen]
         if not np.iscomplexobj(P.coefficients) and np.sign(values.imag).sum():

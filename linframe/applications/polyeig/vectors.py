@@ -15,13 +15,14 @@ Side = Literal["left", "right"]
 
 def eigenvectors(run: Run, chosen: Array, side: Side) -> Array:
     """Columns for the run's eigenvalues with the chosen indices."""
-    P, eigenvalues = run.scaled, run.eigenvalues[chosen]
+    P = run.scaled
     if run.form.provides(f"{side}_eigenvectors"):
         recover = run.form.left_eigenvectors if side == "left" else run.form.right_eigenvectors
-        vectors = recover(_pencil_vectors(run, side)[:, chosen], eigenvalues, P.dims)
+        vectors = recover(_pencil_vectors(run, side)[:, chosen], run.eigenvalues[chosen], P.dims)
     else:
         # Different starts give a multiple eigenvalue its whole eigenspace.
         vectors = np.random.default_rng(0).standard_normal((P.shape[0], len(chosen)))
+    eigenvalues = run.eigenvalues[chosen]
     if side == "left":
         P, eigenvalues = MatrixPolynomial(P.coefficients.conj().swapaxes(1, 2)), eigenvalues.conj()
     return _polished(P, eigenvalues, np.array(vectors, complex))

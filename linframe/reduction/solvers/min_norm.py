@@ -71,26 +71,33 @@ def least_norm(
     goal = min(max(accuracy, 2 * EPS), 0.01) ** 2
     flat = (1e-12 * min(frobenius(J), 100)) ** 2
 
-    direction = T.adjoint(residual)
-    slope = np.vdot(direction, direction).real
+    adjoint = T.bind_adjoint(residual)
+    gradient = adjoint()
+    direction = gradient.copy()
+    apply = T.bind(direction)
+    image = apply()
+    # Flat real views, for which a squared norm is one cheap call.
+    g, r, w = (array.reshape(-1).view(float) for array in (gradient, residual, image))
+    slope = float(g.dot(g))
     error = milestone = 1.0
     patience = remaining = 1000 + 2 * J.shape[1]  # Iterations in which the residual must halve.
     while error > goal and remaining:
-        if slope <= flat * error:  # The residual is orthogonal to everything T can produce.
+        curvature = float(w.dot(w))
+        if slope <= flat * error or not curvature:  # T can produce nothing along the residual.
             raise unsolvable()
-        image = T.apply(direction)
-        length = slope / np.vdot(image, image).real
+        length = slope / curvature
         if radius < math.inf and length > (room := _room(solution, direction, radius / scale)):
             damping = 1 - frobenius(residual - room * image)
             return KrylovSolution(*T.split(scale * (solution + room * direction)), damping)
         solution += length * direction
         image *= length
         residual -= image
-        gradient = T.adjoint(residual)
-        slope, previous = np.vdot(gradient, gradient).real, slope
+        adjoint()
+        slope, previous = float(g.dot(g)), slope
         direction *= slope / previous
         direction += gradient
-        error = np.vdot(residual, residual).real
+        apply()
+        error = float(r.dot(r))
         remaining -= 1
         if error < milestone / 4:
             milestone, remaining = error, patience
