@@ -1,11 +1,20 @@
 """Carry a perturbation of a linearization back to its matrix polynomial."""
 
+import importlib
+from types import ModuleType
+
 from linframe import errors, gallery
 from linframe._version import __version__
 from linframe.applications.eigenstructure import eigenstructure
 from linframe.applications.nearest_singular import nearest_singular
 from linframe.applications.polyeig import polyeig, schur_perturbation
-from linframe.errors import ConvergenceError, InputError, LinframeError, LinframeWarning
+from linframe.errors import (
+    ConvergenceError,
+    InputError,
+    LinframeError,
+    LinframeWarning,
+    NumericalWarning,
+)
 from linframe.io import load_polynomial, load_reduction
 from linframe.linearization import (
     BlockLayout,
@@ -32,6 +41,7 @@ __all__ = [
     "LinframeError",
     "LinframeWarning",
     "MatrixPolynomial",
+    "NumericalWarning",
     "Pencil",
     "Reduction",
     "StructuredReducer",
@@ -53,3 +63,10 @@ __all__ = [
     "register_plugin",
     "schur_perturbation",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """The modules with optional dependencies are imported when they are first used."""
+    if name not in ("plotting", "testing"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module(f"{__name__}.{name}")

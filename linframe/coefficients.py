@@ -1,6 +1,7 @@
 """From what users pass as coefficients to one checked (d+1, m, n) array."""
 
 from numbers import Complex, Number, Real
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ def as_matrices(value: Any) -> list[Any]:
         raise InputTypeError(
             "expected a list of coefficients [A0, ..., Ad] or an array of shape (d+1, m, n), "
             f"not {type(value).__name__}"
+            + ("; lf.load_polynomial reads files" if isinstance(value, str | PathLike) else "")
         )
     if isinstance(value, np.ndarray) and value.ndim == 2 and 1 in value.shape:
         value = value.ravel()  # A MATLAB cell array, as scipy.io.loadmat returns it.

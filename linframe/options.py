@@ -1,6 +1,6 @@
 """Checks of scalar options, so that all of them are refused in the same words."""
 
-import math
+import sys
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -24,7 +24,7 @@ def check_nonnegative(name: str, value: Any) -> float:
     """``value`` as a float, if it is a finite real number and not negative."""
     if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
         raise InputTypeError(f"{name} must be a real number, not {value!r}")
-    if not 0 <= float(value) < math.inf:
+    if value < 0 or not value <= sys.float_info.max:
         raise InputError(f"{name} must be finite and not negative, not {value}")
     return float(value)
 

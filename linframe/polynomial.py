@@ -136,14 +136,16 @@ class MatrixPolynomial:
         return -self + other
 
     def __mul__(self, scalar: complex) -> Self:
-        return self._like(self.coefficients * _as_scalar(scalar, "a factor"))
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self._like(self.coefficients * _as_scalar(scalar, "a factor"))
 
     __rmul__ = __mul__
 
     def __truediv__(self, scalar: complex) -> Self:
         if _as_scalar(scalar, "a divisor") == 0:
             raise InputError("cannot divide a polynomial by zero")
-        return self._like(self.coefficients / _as_scalar(scalar, "a divisor"))
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self._like(self.coefficients / _as_scalar(scalar, "a divisor"))
 
     def _like(self, coefficients: Array) -> Self:
         if not np.isfinite(frobenius(coefficients)):
@@ -206,7 +208,10 @@ def _as_scalar(value: Any, role: str) -> complex:
         value = value.item()
     if not isinstance(value, Number):
         raise InputTypeError(f"{role} must be one number, not {type(value).__name__}")
-    number = complex(value)  # type: ignore[call-overload]
+    try:
+        number = complex(value)  # type: ignore[call-overload]
+    except OverflowError:
+        raise InputError(f"{role} is beyond the range of float64") from None
     if not cmath.isfinite(number):
         raise InputError(f"{role} must be finite, not {value}")
     return (

@@ -92,7 +92,9 @@ def test_structure_list_and_version(run):
     [
         ("", "required"),
         ("reduce p.npz", "--perturbation --random is required"),
-        ("reduce --random 1", "FILE or --example"),
+        ("reduce --random 1", "FILE and --example"),
+        ("reduce --perturbation e.mat p.npz", "FILE goes before"),
+        ("eig p.npz --grade 10000000", "too large"),
         ("reduce absent.mat --random 1", "absent.mat"),
         ("reduce p.npz --perturbation p.npz", "expected a pencil"),
         ("reduce p.npz --random nan", "finite"),

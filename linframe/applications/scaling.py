@@ -1,5 +1,6 @@
 """Exact scaling of a polynomial and of its variable."""
 
+import math
 from typing import Self
 
 import attrs
@@ -30,11 +31,6 @@ class Scaling:
         low, high = present[0], present[-1]
         variable = round((logs[low] - logs[high]) / max(high - low, 1))
         return cls(variable, -round((logs + variable * np.arange(len(logs))).max()))
-
-    @property
-    def eigenvalue(self) -> float:
-        """The factor that turns an eigenvalue μ of the scaled polynomial into λ."""
-        return float(np.ldexp(1.0, self.variable))
 
     def exponents(self, grade: int) -> Array:
         """The power of two by which each coefficient is multiplied."""
@@ -71,8 +67,8 @@ def _spectral_estimate(A: Array) -> float:
     size = frobenius(A)
     if size == 0:
         return 0.0
-    A = A / size
+    A = times_power_of_two(A, -math.frexp(size)[1]) if size < 1e-300 else A / size
     x = A[np.linalg.norm(A, axis=1).argmax()].conj()
     for _ in range(4):
         x = ((A @ (x / frobenius(x))).conj() @ A).conj()
-    return size * float(np.sqrt(frobenius(x)))
+    return size * math.sqrt(frobenius(x)) / frobenius(A)

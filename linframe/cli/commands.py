@@ -98,7 +98,8 @@ def list_forms(arguments: Namespace) -> None:
 
 def _polynomial(arguments: Namespace) -> MatrixPolynomial:
     if bool(arguments.files) == bool(arguments.example):
-        raise InputError("give either FILE or --example, and not both")
+        late = " (FILE goes before --perturbation)" if vars(arguments).get("perturbation") else ""
+        raise InputError(f"give one of FILE and --example{late}")
     if arguments.example:
         if arguments.variable:
             raise InputError("--variable goes with FILE")

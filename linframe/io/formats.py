@@ -96,7 +96,10 @@ def _recognise(head: bytes, cleanup: ExitStack) -> tuple[str, _Reader]:
         return "Matrix Market file", matrix_market.scan
     if re.search(r"^# Created by Octave|[#%] name: \S+\s+[#%] type: ", text):
         return "Octave text file", octave_text.scan
-    raise InputError("not a MAT, Octave text, .npz, .npy or Matrix Market file")
+    raise InputError(
+        "not a MAT, Octave text, .npz, .npy or Matrix Market file; "
+        "in MATLAB or Octave, save with -v7"
+    )
 
 
 def _one_line(message: str) -> str:

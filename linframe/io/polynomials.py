@@ -1,11 +1,12 @@
 """Reading a polynomial from one file, or from one file for each coefficient."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from linframe.arrays import Array
-from linframe.errors import InputError, InputTypeError
+from linframe.errors import InputError, InputTypeError, LinframeWarning
 from linframe.io.formats import FilePath, open_variables
 from linframe.io.selection import check_matrices, select
 from linframe.io.variables import MAX_BYTES, Numbers, Variable, Variables, check_size, dense_bytes
@@ -53,6 +54,13 @@ def load_polynomial(
     """
     max_bytes = check_integer("max_bytes", max_bytes, 1)
     names = _names(variable)
+    if names in (["M", "C", "K"], ["M", "D", "K"]):
+        warnings.warn(
+            f"variables are listed in ascending powers, so this is M + λ{names[1]} + λ²K; "
+            f"the usual polynomial is {','.join(names[::-1])}",
+            LinframeWarning,
+            stacklevel=2,
+        )
     if isinstance(path, str | bytes) or not isinstance(path, Sequence):
         return _from_file(path, names, max_bytes)
     if not path:

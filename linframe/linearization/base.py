@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from linframe.arrays import Array, Mask
-from linframe.errors import ContractError, NotProvidedError
+from linframe.errors import ContractError, InputError, NotProvidedError
 from linframe.linearization.symmetry import Symmetry
 from linframe.polynomial import Dimensions, MatrixPolynomial, Pencil
 
@@ -87,6 +87,8 @@ class Linearization(ABC):
 
     def provides(self, method: str) -> bool:
         """Whether the subclass has written the optional method of this name."""
+        if not hasattr(Linearization, method):
+            raise InputError(f"Linearization has no method {method!r}")
         return getattr(type(self), method) is not getattr(Linearization, method)
 
     def accepts(self, dims: Dimensions) -> bool:

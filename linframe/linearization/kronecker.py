@@ -75,8 +75,8 @@ class KroneckerLinearization(Linearization):
         return _best_blocks(vectors, eigenvalues, grid.rows, grid.layout.eta)
 
     def _layout(self, grade: int) -> BlockLayout:
-        # Only a form that cannot change may have its layout remembered.
-        if type(self).__setattr__ is _REFUSE_ASSIGNMENT:
+        # Only a frozen attrs class is sure not to change, and to compare all its options.
+        if "__attrs_attrs__" in vars(type(self)) and type(self).__setattr__ is _REFUSE_ASSIGNMENT:
             try:
                 hash(self)
             except TypeError:

@@ -55,14 +55,15 @@ class Symmetry:
     def __str__(self) -> str:
         return f"{'H' if self.conjugate else 'T'}-{self.kind}"
 
-    def star(self, matrix: Array) -> Array:
+    def _star(self, matrix: Array) -> Array:
         """A^⋆, for a matrix A."""
         return matrix.T.conj() if self.conjugate and matrix.dtype.kind == "c" else matrix.T
 
     def project(self, polynomial: PolynomialLike) -> MatrixPolynomial:
         """The nearest polynomial with this structure, which it then has bit for bit."""
         polynomial = as_polynomial(polynomial)
-        return polynomial._adopt(self._mean_with_image(polynomial.coefficients))
+        with np.errstate(over="ignore"):
+            return polynomial._like(self._mean_with_image(polynomial.coefficients))
 
     def defect(self, polynomial: PolynomialLike) -> float:
         """The Frobenius distance to the nearest polynomial with this structure."""
@@ -74,7 +75,7 @@ class Symmetry:
         if defect > ROUNDING * size:
             raise InputError(
                 f"{role} is not {self}: its defect is {defect:.2e}, or {defect / size:.1e} of "
-                f"its norm. Use {self!r}.project({role}), or an unstructured linearization"
+                "its norm. Use an unstructured linearization, or project with form.symmetry.project"
             )
 
     def _mean_with_image(self, A: Array, sign: int = 1) -> Array:
@@ -85,6 +86,6 @@ class Symmetry:
         mean = np.empty(A.shape, A.dtype)
         for k, partner in enumerate(A[::-1] if rule.reversing else A):
             positive = sign * rule.sign * (-1 if rule.alternating and k % 2 else 1) > 0
-            (np.add if positive else np.subtract)(A[k], self.star(partner), out=mean[k])
+            (np.add if positive else np.subtract)(A[k], self._star(partner), out=mean[k])
         mean *= 0.5
         return mean

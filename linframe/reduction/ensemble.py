@@ -2,19 +2,20 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed, wait
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from typing import Any, TypeAlias
 
 import attrs
 
-from linframe.errors import ConvergenceError, InputError, InputTypeError, NumericalWarning
+from linframe.errors import ConvergenceError, InputTypeError, NumericalWarning
 from linframe.linearization import Linearization
 from linframe.options import check_flag, check_integer
 from linframe.polynomial import MatrixPolynomial, PolynomialLike, as_polynomial, dimensions_of
 from linframe.progress import progress_bar
 from linframe.reduction.blas_threads import one_blas_thread
+from linframe.reduction.problem import naming
 from linframe.reduction.reducer import DEFAULT_FORM, StructuredReducer, make_reducer
 from linframe.reduction.result import Reduction
 
@@ -98,16 +99,6 @@ def reduce_many(
     return results
 
 
-@contextmanager
-def _naming(index: int) -> Iterator[None]:
-    """Say which pair a complaint is about."""
-    try:
-        yield
-    except (InputError, InputTypeError) as error:
-        error.args = (f"the pair at index {index}: {error}",)
-        raise
-
-
 def _collect(pairs: Iterable[Any], reducer: StructuredReducer) -> list[_Pair]:
     """Copy each pair as it arrives, since a generator may reuse its arrays."""
     try:
@@ -118,7 +109,7 @@ def _collect(pairs: Iterable[Any], reducer: StructuredReducer) -> list[_Pair]:
         ) from None
     problems = []
     for index, pair in enumerate(items):
-        with _naming(index):
+        with naming(f"the pair at index {index}"):
             try:
                 P, E = pair
             except (TypeError, ValueError):
@@ -131,7 +122,7 @@ def _collect(pairs: Iterable[Any], reducer: StructuredReducer) -> list[_Pair]:
 
 
 def _reduce(reducer: StructuredReducer, index: int, pair: _Pair) -> Reduction:
-    with _naming(index):
+    with naming(f"the pair at index {index}"):
         try:
             return reducer.reduce(*pair)
         except ConvergenceError as error:

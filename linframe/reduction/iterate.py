@@ -55,12 +55,12 @@ class Iterate:
             U, V = _composed(Y, self.U_minus_I, y), _composed(self.V_minus_I, X, x)
         else:
             # (Y^⋆, X^⋆) solves the step too, and the mean of the two is a congruence.
-            X = X + symmetry.star(Y)
+            X = X + symmetry._star(Y)
             X *= 0.5
-            Y = symmetry.star(X)
+            Y = symmetry._star(X)
             x = y = frobenius(X)
             V = _composed(self.V_minus_I, X, x)
-            U = symmetry.star(V)
+            U = symmetry._star(V)
         reached = partial(Iterate, solver=solver, damping=damping, step_norm=math.hypot(x, y))
 
         first = self.V_minus_I is None

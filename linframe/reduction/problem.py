@@ -1,5 +1,7 @@
 """The checked input of one reduction."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import attrs
@@ -8,6 +10,7 @@ import numpy as np
 from linframe.arrays import Mask
 from linframe.errors import ContractError, InputError, InputTypeError
 from linframe.linearization import Linearization
+from linframe.linearization.symmetry import ROUNDING
 from linframe.options import check_integer
 from linframe.polynomial import (
     Dimensions,
@@ -55,14 +58,18 @@ def prepare(
     P = as_polynomial(polynomial)
     L = checked_build(form, P)
     mask = checked_mask(form, P.dims, L.shape)
-    found = dimensions_of(given)
+    with naming(role):
+        found = dimensions_of(given)
     if (found.rows, found.cols, found.grade) != (*L.shape, 1):
         raise InputError(
             f"{role} is {found}; expected a pencil, 2 coefficients of shape {L.shape}, "
             f"for the {form} form of a polynomial {P.dims}"
         )
-    E = as_pencil(given)
+    with naming(role):
+        E = as_pencil(given)
     if form.symmetry is not None:
+        if form.symmetry.defect(L) > ROUNDING * L.norm():
+            raise ContractError(f"{form}: it is declared {form.symmetry}, but its pencil is not")
         form.symmetry._require(E, role)
     if perturbed is not None:
         E = as_pencil(E - L)
@@ -71,12 +78,22 @@ def prepare(
     return Problem(form, P, L, E, mask, ~mask, L.norm(), E.norm())
 
 
+@contextmanager
+def naming(argument: str) -> Iterator[None]:
+    """Say which argument a complaint is about."""
+    try:
+        yield
+    except (InputError, InputTypeError) as error:
+        error.args = (f"{argument}: {error}",)
+        raise
+
+
 def check_size(form: Linearization, dims: Dimensions, limit: int, purpose: str) -> None:
     """Refuse dimensions that the form does not take, or whose pencil is above the limit."""
-    form.check_dimensions(dims)
     # No form is smaller than this, and asking the form may allocate its mask.
     size = max(dims.rows, dims.cols, dims.grade * min(dims.rows, dims.cols))
     if size <= check_integer("max_size", limit, 1):
+        form.check_dimensions(dims)
         size = max(form.pencil_shape(dims))
     if size > limit:
         raise InputError(

@@ -114,7 +114,7 @@ def reduction(case: Case) -> None:
 
 def congruence(case: Case) -> None:
     structure, result = _symmetry_of(case), _reduced(case)
-    if not np.array_equal(result.V_minus_I, structure.star(result.U_minus_I)):
+    if not np.array_equal(result.V_minus_I, structure._star(result.U_minus_I)):
         raise Violation("V is not exactly U^⋆")
     if defect := structure.defect(result.perturbation):
         raise Violation(f"ΔP is not exactly {structure}: its defect is {defect:.1e}")

@@ -398,3 +398,13 @@ def test_a_long_table_keeps_the_multiple_eigenvalues():
     assert len(lines) == 16
     assert ["40", "1", "(6", "times)"] in lines
     assert ["30", "more", "1", "each"] in lines
+
+
+def test_end_coefficients_below_the_tolerance_are_pointed_out():
+    with pytest.warns(lf.NumericalWarning, match="first or last coefficient"):
+        assert lf.eigenstructure([1, 1e14, 1]).doubtful
+
+
+def test_an_eigenvalue_out_of_range_is_refused():
+    with pytest.raises(lf.InputError, match="range of float64"):
+        lf.eigenstructure([1e200, 1e-200])

@@ -148,7 +148,7 @@ def test_optional_methods_say_that_they_are_missing():
         ((P, E), {"perturbed": E}, TypeError, "not both"),
         ((P, P), {}, ValueError, r"expected a pencil, 2 coefficients of shape \(9, 9\)"),
         ((P, np.ones((2, 9, 8))), {}, ValueError, r"9×8 .* shape \(9, 9\)"),
-        ((P, np.full((2, 9, 9), np.nan)), {}, ValueError, "NaN"),
+        ((P, np.full((2, 9, 9), np.nan)), {}, ValueError, "E: coefficient 0 has NaN"),
         ((P, E), {"solver": "qr"}, ValueError, "auto, direct, min-norm, dense"),
         ((P, E), {"rtol": -1}, ValueError, "rtol"),
         ((P, E), {"atol": np.nan}, ValueError, "atol"),

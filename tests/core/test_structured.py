@@ -5,7 +5,7 @@ import pytest
 
 import linframe as lf
 from linframe.gallery import random_perturbation, random_polynomial
-from oracles import FIRST, as_pairs, chordal_distance, identity_error, pencil_spectrum
+from oracles import FIRST, ThreeMethods, as_pairs, chordal_distance, identity_error, pencil_spectrum
 from reference_data import nlevp
 
 # What A_k^⋆ has to equal.
@@ -56,6 +56,15 @@ def test_auto_keeps_the_congruence_when_it_falls_back(kind):
     assert "min-norm" in {step.solver for step in result.history}
     assert np.array_equal(result.V, result.U.T)
     assert identity_error(P, E, result, form) < 1e-13
+
+
+def test_a_declared_symmetry_is_checked():
+    class Lopsided(ThreeMethods):
+        symmetry = lf.Symmetry("symmetric")
+
+    P = random_polynomial(2, 2, 3, symmetry="symmetric", rng=0)
+    with pytest.raises(lf.errors.ContractError, match="declared T-symmetric, but its pencil"):
+        lf.reduce(P, np.full((2, 6, 6), 1e-6), linearization=Lopsided())
 
 
 def test_hermitian_is_conjugate_symmetric():

@@ -143,3 +143,9 @@ def test_ambiguous_reference_samples():
 @pytest.mark.parametrize("name", ["surveillance", "orr_sommerfeld", "shaft"])
 def test_nlevp(name):
     assert lf.load_polynomial(data_path(f"nlevp/{name}.mat")) == nlevp(name)
+
+
+def test_mass_first_is_read_as_written_but_with_a_warning(tmp_path):
+    np.savez(tmp_path / "model.npz", M=[[1]], C=[[2]], K=[[3]])
+    with pytest.warns(lf.LinframeWarning, match="usual polynomial is K,C,M"):
+        assert lf.load_polynomial(tmp_path / "model.npz", "M,C,K") == lf.MatrixPolynomial([1, 2, 3])

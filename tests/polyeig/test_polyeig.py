@@ -1,3 +1,4 @@
+import math
 import pickle
 from fractions import Fraction
 
@@ -154,6 +155,61 @@ def test_double_eigenvalues(seed, coupling):
     assert (solution.condition_numbers.min() > 1e6) == bool(coupling)
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_several_runs_neither_lose_nor_repeat_an_eigenvalue(seed):
+    """A singular, heavy gyroscopic term leaves a pair ±λ between the two groups."""
+    K, G, M = random_polynomial(3, 3, 2, symmetry="even", rng=seed).coefficients
+    P = lf.MatrixPolynomial([K, 10.0 ** (3 + seed % 7) * G, M])
+    values = np.sort(lf.polyeig(P).eigenvalues)
+    distances = abs(values[:, None] + values) / abs(values)
+    assert distances.min(axis=0).max() < 1e-4
+    assert lf.polyeig(P).certify().relative_error < 1e-12
+
+
+def test_a_root_between_two_groups_is_not_taken_for_infinity():
+    values = lf.polyeig([[-1, 0], [-1, 2]], [[0, 2e9], [0, 1e9]], [[-2, 0], [0, 0]]).eigenvalues
+    assert np.sort(values) == pytest.approx([-(0.5**0.5), 2e-9, 0.5**0.5, np.inf], rel=1e-7)
+
+
+@pytest.mark.parametrize("name", ["first-companion", "fiedler", "block-kronecker"])
+def test_a_graded_polynomial_with_one_multiple_root(name):
+    P = lf.MatrixPolynomial([math.comb(20, k) for k in range(21)])
+    solution = lf.polyeig(P, linearization=name)
+    assert solution.certify().relative_error < 1e-12
+    assert precise_backward_error(P, solution.certify().perturbation, solution.eigenvalues) < 1e-24
+
+
+def test_a_wrong_form_gets_no_certificate():
+    class WrongSign(ThreeMethods):
+        def build(self, polynomial):
+            L = super().build(polynomial).coefficients.copy()
+            L[0, polynomial.shape[0] :] *= -1
+            return lf.Pencil(L)
+
+    with pytest.raises(lf.ConvergenceError, match="misses being an eigenvalue"):
+        lf.polyeig(random_polynomial(2, 2, 2, rng=0), linearization=WrongSign()).certify()
+
+
+@pytest.mark.parametrize("P", [[1e200, 1e-200], [1e-200, 1e200]])
+def test_an_eigenvalue_out_of_range(P):
+    solution = lf.polyeig(P)
+    with pytest.warns(NumericalWarning, match="range of float64"):
+        assert solution.eigenvalues[0] in (0, np.inf)
+    with pytest.raises(lf.ConvergenceError, match="range of float64"):
+        solution.certify()
+
+
+@pytest.mark.parametrize("norm", [1e-17, 1e17])
+def test_hopeless_without_scaling(norm):
+    with pytest.warns(NumericalWarning, match='scale="auto"'):
+        solution = lf.polyeig(random_polynomial(2, 2, 2, norm=norm, rng=0), scale=None)
+    assert np.isfinite(solution.right_vectors).all()
+
+
+def test_a_monic_polynomial_is_never_called_singular():
+    assert not lf.polyeig([1.4 * np.eye(200, k=1), np.eye(200)]).eigenvalues.any()
+
+
 def test_the_certificate_holds_the_multiplicities_too():
     P = random_polynomial(1, 1, 6, rng=0)
     solution = lf.polyeig(P)
@@ -275,6 +331,7 @@ def test_singular_polynomials_warn(scale):
     ("P", "options", "message"),
     [
         (np.ones((3, 2, 3)), {}, "square.*lf.eigenstructure"),
+        ([1e-310, 2e-310], {}, "underflow"),
         ([1, 2], {"scale": True}, '"auto" or None'),
         (np.ones((3, 2, 2)), {"max_size": 3}, "too large"),
         (np.ones((3, 2, 2)), {"linearization": "symmetric"}, "odd grade"),

@@ -12,7 +12,7 @@ from linframe.applications.eigenstructure.jordan import jordan_structure
 from linframe.applications.eigenstructure.result import Eigenstructure
 from linframe.applications.eigenstructure.singular import separate
 from linframe.applications.scaling import times_power_of_two
-from linframe.arrays import EPS
+from linframe.arrays import EPS, frobenius
 from linframe.errors import (
     ContractError,
     ConvergenceError,
@@ -82,10 +82,16 @@ def eigenstructure(
     if blocks.right:
         _require_shifts(form)
     eigenvalues = jordan_structure(blocks.A, blocks.B, decisions)
-    finite = [
-        (times_power_of_two(np.asarray(value), exponent).item(), multiplicities)
-        for value, multiplicities in eigenvalues
-    ]
+    with np.errstate(over="ignore"):
+        finite = [
+            (times_power_of_two(np.asarray(value), exponent).item(), multiplicities)
+            for value, multiplicities in eigenvalues
+        ]
+    if not all(np.isfinite(value) for value, _ in finite):
+        raise InputError("an eigenvalue of P is beyond the range of float64; rescale λ")
+    ends = [frobenius(end) for end in scaled.coefficients[[0, -1]]]
+    if tol is None and any(8 * EPS < size <= default for size in ends):
+        doubts.append("the first or last coefficient is above rounding level, yet counts as zero")
     largest = max((value for value, _ in eigenvalues), key=abs, default=0)
     if blocks.infinite and checks.merges_with_infinity(largest):
         doubts.append("the largest finite eigenvalue cannot be told apart from the infinite ones")

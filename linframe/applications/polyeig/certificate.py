@@ -6,13 +6,14 @@ import numpy as np
 from linframe.applications.polyeig.pinning import pinning_change
 from linframe.applications.polyeig.precise import precise_product
 from linframe.applications.polyeig.qz import Run
-from linframe.applications.polyeig.residuals import split_powers
+from linframe.applications.polyeig.residuals import null_vector, split_powers, values_at
 from linframe.applications.polyeig.schur import schur_residual
 from linframe.applications.polyeig.tropical import upper_hull
 from linframe.applications.scaling import log_norms, times_power_of_two
-from linframe.arrays import Array
+from linframe.arrays import Array, Mask
 from linframe.errors import ConvergenceError
-from linframe.polynomial import MatrixPolynomial, Pencil
+from linframe.linearization import Linearization
+from linframe.polynomial import Dimensions, MatrixPolynomial, Pencil
 from linframe.reduction.reducer import StructuredReducer
 
 
@@ -53,19 +54,69 @@ def size_on_hull(change: MatrixPolynomial, P: MatrixPolynomial) -> float:
     return float(np.exp2(log_norms(change) - upper_hull(log_norms(P))).max())
 
 
-def by_reduction(run: Run) -> MatrixPolynomial:
-    """Carry the backward error of QZ from the pencil to the polynomial."""
+def confirm(P: MatrixPolynomial, change: MatrixPolynomial, eigenvalues: Array) -> None:
+    """Check a few eigenvalues against P + ΔP itself, as far as float64 can.
+
+    The reducer proves a fact about the pencil, which a wrong form would not pass on to P.
+    """
+    sample = np.unique(eigenvalues[[0, len(eigenvalues) // 2, -1]])
+    norms = np.exp2(log_norms(P)) + np.exp2(log_norms(change))
+    for z, value in zip(sample, values_at(P + change, sample, norms), strict=True):
+        if (error := null_vector(value)[1]) > 1e-10:
+            raise ConvergenceError(
+                f"there is no certificate: {z:.6g} misses being an eigenvalue of P + ΔP by "
+                f"{error:.0e}. Check the form with linframe.testing, and that λ is within the "
+                "range of float64"
+            )
+
+
+def pencil_error(run: Run) -> Array:
+    """The E for which the run's pencil, plus E, has exactly the run's eigenvalues."""
     S, Q, Z, order = run.schur
     R = schur_residual(run.pencil, S, Q, Z)
     R += Q @ pinning_change(S, run.eigenvalues[order])
-    E = R @ Z.conj().T  # Zᴴ is Z⁻¹ to rounding, and nothing cancels here.
+    E: Array = R @ Z.conj().T  # Zᴴ is Z⁻¹ to rounding, and nothing cancels here.
+    return E
+
+
+def by_reduction(run: Run, E: Array) -> MatrixPolynomial:
+    """Carry E from the form's own pencil to the polynomial, with the form's fast step."""
     if run.graded:
         E = times_power_of_two(E, -(run.rows[:, None] + run.cols))
     # Undoing the block scaling leaves E graded, so its small entries need a tighter tolerance.
-    reducer = StructuredReducer(
-        run.form.without_symmetry(), rtol=1e-14 * 0.25 ** min(run.graded, 50), max_size=len(Z)
-    )
+    return _reduced(run, run.form.without_symmetry(), E, 1e-14 * 0.25 ** min(run.graded, 50))
+
+
+def by_scaled_reduction(run: Run, E: Array) -> MatrixPolynomial:
+    """The same on the block-scaled pencil: slower, but small errors are not mixed with large."""
+    form = _BlockScaled(run.form.without_symmetry(), run.rows[:, None] + run.cols)
+    return _reduced(run, form, E, 1e-16)
+
+
+def _reduced(run: Run, form: Linearization, E: Array, rtol: float) -> MatrixPolynomial:
+    reducer = StructuredReducer(form, rtol=rtol, max_iterations=20, max_size=len(run.rows))
     return run.scaling.undo(reducer.reduce(run.scaled, Pencil(E)).perturbation)
+
+
+@attrs.frozen(eq=False)
+class _BlockScaled(Linearization):
+    name = "block-scaled"
+
+    form: Linearization
+    exponents: Array
+
+    def build(self, polynomial: MatrixPolynomial) -> Pencil:
+        return Pencil(times_power_of_two(self.form.build(polynomial).coefficients, self.exponents))
+
+    def structure_mask(self, dims: Dimensions) -> Mask:
+        return self.form.structure_mask(dims)
+
+    def extract(self, pencil: Pencil, dims: Dimensions) -> MatrixPolynomial:
+        unscaled = times_power_of_two(pencil.coefficients, -self.exponents)
+        return self.form.extract(Pencil(unscaled), dims)
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.form}"
 
 
 def by_interpolation(P: MatrixPolynomial, eigenvalues: Array, vectors: Array) -> MatrixPolynomial:
@@ -94,5 +145,5 @@ def by_interpolation(P: MatrixPolynomial, eigenvalues: Array, vectors: Array) ->
         Z, R = (np.hstack([M.real, M.imag[:, eigenvalues.imag > 0]]) for M in (Z, R))
     change, _, _, values = np.linalg.lstsq(Z.T, -R.T, rcond=None)
     if values[-1] < 1e-12 * values[0]:
-        raise ConvergenceError("the eigenvalues are too far apart for one QZ run, and defective")
+        raise ConvergenceError("the eigenvectors are too nearly dependent to interpolate.")
     return MatrixPolynomial(times_power_of_two(np.array(np.hsplit(change.T, P.grade + 1)), levels))

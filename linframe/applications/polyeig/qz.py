@@ -64,7 +64,7 @@ class Run:
     @cached_property
     def eigenvalues(self) -> Array:
         """Those of the scaled polynomial. ``schur`` fills them in, if it is asked for first."""
-        return _with_known_ends(_ggev(self.pencil), self.scaled)
+        return _ggev(self.pencil)
 
     @property
     def unscaled_eigenvalues(self) -> Array:
@@ -88,7 +88,6 @@ class Run:
             Q = _left_factor(self.pencil, S, Z)
         if Q is None:
             found, S, Q, Z = _gges(self.pencil, left=True)
-        found = _with_known_ends(found, self.scaled)
         return SchurForm(S, Q, Z, _matching(found, vars(self).setdefault("eigenvalues", found)))
 
 
@@ -150,20 +149,6 @@ def _left_factor(L: Array, S: Array, Z: Array) -> Array | None:
         if frobenius(adjoint @ Q - np.eye(len(Q))) <= 20 * len(Q) * EPS:
             return Q
     return None
-
-
-def _with_known_ends(eigenvalues: Array, P: MatrixPolynomial) -> Array:
-    """Each zero coefficient at an end of P stands for n eigenvalues of exactly 0, or ∞."""
-    present = np.flatnonzero(P.coefficients.any(axis=(1, 2)))
-    if len(present) == 0:
-        return eigenvalues
-    sizes, n = abs(eigenvalues), P.shape[0]
-    ranked, eigenvalues = np.sort(sizes), eigenvalues.copy()
-    if present[0] > 0:
-        eigenvalues[sizes <= ranked[n * present[0] - 1]] = 0
-    if present[-1] < P.grade:
-        eigenvalues[sizes >= ranked[n * present[-1]]] = np.inf
-    return eigenvalues
 
 
 def _matching(found: Array, given: Array) -> Array:

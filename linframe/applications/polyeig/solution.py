@@ -1,6 +1,8 @@
 """What ``polyeig`` returns."""
 
-from functools import cached_property
+import warnings
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import attrs
@@ -11,12 +13,15 @@ from linframe.applications.polyeig.certificate import (
     Certificate,
     by_interpolation,
     by_reduction,
+    by_scaled_reduction,
+    confirm,
+    pencil_error,
     size_on_hull,
 )
 from linframe.applications.polyeig.qz import Run
 from linframe.applications.polyeig.vectors import Side, eigenvectors, standardised
 from linframe.arrays import Array, frobenius, read_only
-from linframe.errors import ConvergenceError
+from linframe.errors import ConvergenceError, NumericalWarning
 from linframe.linearization import Linearization
 from linframe.polynomial import MatrixPolynomial
 
@@ -42,7 +47,7 @@ class Eigensolution:
     polynomial
         P, as it was given.
     linearization
-        The form that was used.
+        The form that was asked for.
     """
 
     polynomial: MatrixPolynomial
@@ -105,8 +110,10 @@ class Eigensolution:
             method += f"; by equivalence, so ΔP is not {form.symmetry}"
         change = np.zeros_like(P.coefficients)
         change[self._span] = core.coefficients
+        perturbation = MatrixPolynomial(change)
+        confirm(P, perturbation, self.eigenvalues)
         return Certificate(
-            perturbation=MatrixPolynomial(change),
+            perturbation=perturbation,
             relative_error=_relative(change, P.coefficients),
             coefficient_errors=tuple(map(_relative, change, P.coefficients)),
             method=method,
@@ -114,29 +121,40 @@ class Eigensolution:
 
     def _core_perturbation(self) -> tuple[MatrixPolynomial, str]:
         """ΔP for the coefficients that were solved for, and how it was found."""
-        core, run = MatrixPolynomial(self.polynomial.coefficients[self._span]), self._parts[0].run
-        found, failure = [], None
-        if len(self._parts) == 1:
+        core = MatrixPolynomial._adopt(self.polynomial.coefficients[self._span])
+        found, failures = [], []
+        for method, attempt in self._attempts(core):
             try:
-                method = f"reducing QZ's backward error on the {self.linearization} pencil"
-                found.append((by_reduction(run), method))
+                change = attempt()
             except ConvergenceError as error:
-                failure = error
-        # On a strongly graded two-sided pencil the reducer can mix large errors with small ones.
-        doubtful = run.graded and not (found and size_on_hull(found[0][0], core) <= 1e-12)
-        if len(self._parts) > 1 or doubtful:
-            solved = self._order < sum(len(chosen) for _, chosen in self._parts)
-            try:
-                pairs = self.eigenvalues[solved], self.right_vectors[:, solved]
-                found.append((by_interpolation(core, *pairs), "interpolating the eigenpairs"))
-            except ConvergenceError as error:
-                failure = failure or error
-        if failure and not found:
+                failures.append(error)
+                continue
+            found.append((size_on_hull(change, core), change, method))
+            if found[-1][0] <= 1e-12:
+                break
+        if not found:
+            cause = str(failures[0]).partition(" Remedy")[0]
             raise ConvergenceError(
-                f"no certificate was found, so try another scale= or linearization=: {failure}",
-                failure.result,
-            ) from failure
-        return min(found, key=lambda candidate: size_on_hull(candidate[0], core))
+                f"there is no certificate: {cause} Try another scale= or linearization=",
+                failures[0].result,
+            ) from failures[0]
+        return min(found, key=lambda candidate: candidate[0])[1:]
+
+    def _attempts(
+        self, core: MatrixPolynomial
+    ) -> Iterator[tuple[str, Callable[[], MatrixPolynomial]]]:
+        """The ways to find ΔP, cheapest first. Only a graded pencil can need more than one."""
+        run, whole = self._parts[0].run, len(self._parts) == 1
+        reducing = f"reducing QZ's backward error on the {run.form} pencil"
+        if whole:
+            E = pencil_error(run)
+            yield reducing, partial(by_reduction, run, E)
+        if run.graded or not whole:
+            solved = self._order < core.shape[0] * core.grade
+            pairs = self.eigenvalues[solved], self.right_vectors[:, solved]
+            yield "interpolating the eigenpairs", partial(by_interpolation, core, *pairs)
+        if run.graded and whole:
+            yield reducing, partial(by_scaled_reduction, run, E)
 
     @cached_property
     def _norms(self) -> Array:
@@ -147,7 +165,15 @@ class Eigensolution:
     def _unsorted(self) -> Array:
         P, span = self.polynomial, self._span
         counts = P.shape[0] * np.array([span.start, P.grade + 1 - span.stop])
-        return np.concatenate([merged(self._parts), np.repeat([0, np.inf], counts)])
+        values = merged(self._parts)
+        scaled = np.concatenate([run.eigenvalues[chosen] for run, chosen in self._parts])
+        if ((np.isinf(values) | (values == 0)) & (values != scaled)).any():
+            warnings.warn(
+                "an eigenvalue is beyond the range of float64, and is returned as 0 or inf",
+                NumericalWarning,
+                stacklevel=5,  # Through two cached properties.
+            )
+        return np.concatenate([values, np.repeat([0, np.inf], counts)])
 
     @cached_property
     def _order(self) -> Array:

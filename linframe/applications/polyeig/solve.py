@@ -2,7 +2,8 @@
 
 import warnings
 from contextlib import suppress
-from typing import Literal
+from itertools import pairwise
+from typing import Any, Literal
 
 import numpy as np
 
@@ -28,13 +29,15 @@ from linframe.registry import as_linearization
 # When the tropical roots span more bits than this, one run may not do, so its outcome is checked.
 _SAFE_SPREAD = 16
 _SAMPLES = 32
-# Backward errors up to the first are accepted; the best available is reported above the second.
-_GOOD, _DOUBTFUL = 1e-14, 1e-11
+# One run gives a smaller certificate than several, so it is kept up to this backward error.
+_GOOD = 1e-13
+# Above this, even the best attempt comes with a warning.
+_DOUBTFUL = 1e-11
 
 
 def polyeig(
     polynomial: PolynomialLike,
-    *,
+    *more: Any,
     linearization: str | Linearization = DEFAULT_FORM,
     scale: Literal["auto"] | None = "auto",
     max_size: int = 10_000,
@@ -45,6 +48,8 @@ def polyeig(
     ----------
     polynomial
         P, or its coefficients ``[A0, ..., Ad]``. A real P is solved in real arithmetic.
+    *more
+        As in MATLAB, the coefficients may also be separate arguments: ``polyeig(K, C, M)``.
     linearization
         A ``Linearization``, or the name of one.
     scale
@@ -57,19 +62,31 @@ def polyeig(
     NumericalWarning
         If P is singular to working precision, or its scaling defeats every attempt.
     """
+    if more:
+        polynomial = [polynomial, *more]
     form, dims = as_linearization(linearization), dimensions_of(polynomial)
     _check(form, dims, scale, max_size)
     P = as_polynomial(polynomial)
     if form.symmetry is not None:
         form.symmetry._require(P, "P")
     plain, logs = form.without_symmetry(), log_norms(P)
-    span = _nonzero_span(logs, plain, dims)
+    span = _nonzero_span(logs)
     core, logs = MatrixPolynomial._adopt(P.coefficients[span]), logs[span]
+    if not plain.accepts(core.dims):
+        # Left in, the zero coefficients would give eigenvalues near 0 or ∞, not at them.
+        plain = as_linearization(DEFAULT_FORM)
     singular = _is_singular(core, logs)
     if singular:
         warnings.warn(
             "P is singular to working precision, so some or all of these eigenvalues are "
             "arbitrary; lf.eigenstructure gives the true ones",
+            NumericalWarning,
+            stacklevel=2,
+        )
+    elif scale is None and abs(logs.max()) > 50:
+        warnings.warn(
+            f"P has norm {P.norm():.0e}, so either it or the pencil's identity blocks are below "
+            'rounding level and the eigenvalues may be meaningless; use scale="auto"',
             NumericalWarning,
             stacklevel=2,
         )
@@ -84,28 +101,29 @@ def polyeig(
 def _check(form: Linearization, dims: Dimensions, scale: object, max_size: int) -> None:
     if dims.rows != dims.cols:
         raise InputError(
-            f"polyeig needs a square polynomial, not one {dims}; lf.eigenstructure takes any"
+            f"polyeig needs a square polynomial, not one {dims}; lf.eigenstructure takes any. "
+            "(In a 3-D array the first axis counts the coefficients.)"
         )
     if not (scale is None or (isinstance(scale, str) and scale == "auto")):
         raise InputError(f'scale must be "auto" or None, not {scale!r}')
     check_size(form, dims, max_size, "polyeig")
 
 
-def _nonzero_span(logs: Array, form: Linearization, dims: Dimensions) -> slice:
-    """Leave out zero coefficients at both ends, if the form takes the lower grade."""
+def _nonzero_span(logs: Array) -> slice:
+    """The coefficients that are left when zero ones are dropped from both ends; at least two."""
     present = np.flatnonzero(np.isfinite(logs))
-    if len(present):
-        low = min(int(present[0]), dims.grade - 1)
-        high = max(int(present[-1]), low + 1)
-        if form.accepts(Dimensions(dims.rows, dims.cols, high - low)):
-            return slice(low, high + 1)
-    return slice(0, dims.grade + 1)
+    if len(present) == 0:
+        return slice(0, 2)
+    if logs[present].min() < -1010:
+        raise InputError("a coefficient of P is too close to underflow; multiply P by a constant")
+    low = min(int(present[0]), len(logs) - 2)
+    return slice(low, max(int(present[-1]), low + 1) + 1)
 
 
 def _is_singular(P: MatrixPolynomial, logs: Array) -> bool:
-    """Whether P(λ) is singular at unremarkable points of every magnitude that matters."""
+    """Whether P(λ) is singular at 0, ∞, and unremarkable points of each magnitude that matters."""
     exponents = np.unique(np.clip(root_exponents(upper_hull(logs)), -1000, 1000).round())
-    points = np.outer(np.exp2(exponents), [0.8314159, -1.2718281]).ravel()
+    points = np.append(np.outer(np.exp2(exponents), [0.8314159, -1.2718281]), [0, np.inf])
     return all(null_vector(value)[1] <= 8 * EPS for value in values_at(P, points, np.exp2(logs)))
 
 
@@ -116,15 +134,22 @@ def _in_one_run(form: Linearization, P: MatrixPolynomial, hull: Array | None) ->
 
 def _in_several_runs(form: Linearization, P: MatrixPolynomial, hull: Array) -> list[Part]:
     """One run for each group of tropical roots, which keeps its share of the ranked eigenvalues."""
-    parts, n = [], P.shape[0]
-    for span in separated_spans(hull):
-        run = Run.of(form, P, upper_hull(hull, span))
-        chosen = np.argsort(abs(run.eigenvalues), kind="stable")[n * span[0] : n * span[-1]]
-        values = run.eigenvalues[chosen]
-        if not np.iscomplexobj(P.coefficients) and np.sign(values.imag).sum():
-            raise ConvergenceError("a conjugate pair lies across two groups of eigenvalues")
-        parts.append(Part(run, chosen))
-    return parts
+    spans, n = separated_spans(hull), P.shape[0]
+    runs = [Run.of(form, P, upper_hull(hull, span)) for span in spans]
+    ranked = [np.sort(abs(run.unscaled_eigenvalues)) for run in runs]
+    cuts = [0]
+    for span, below, above in zip(spans, ranked, ranked[1:], strict=False):
+        # Cut only where both runs see one gap in modulus, or λ and −λ could be mistaken.
+        gaps = 1 + np.flatnonzero(np.maximum(below, above)[:-1] < np.minimum(below, above)[1:] / 2)
+        gaps = gaps[gaps >= cuts[-1]]
+        if len(gaps) == 0:
+            raise ConvergenceError("the groups of eigenvalues do not separate")
+        cuts.append(gaps[abs(gaps - n * span[-1]).argmin()])
+    return [
+        Part(run, np.argsort(abs(run.eigenvalues))[low:high])
+        for run, (low, high) in zip(runs, pairwise([*cuts, n * P.grade]), strict=True)
+        if low < high
+    ]
 
 
 def _best_attempt(form: Linearization, P: MatrixPolynomial, logs: Array) -> list[Part]:

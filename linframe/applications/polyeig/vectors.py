@@ -1,5 +1,6 @@
 """Eigenvectors of the polynomial, from the Schur form that gave its eigenvalues."""
 
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ from linframe.applications.polyeig.qz import Run, homogeneous
 from linframe.applications.polyeig.residuals import null_vector, values_at, weights
 from linframe.applications.scaling import log_norms, times_power_of_two
 from linframe.arrays import EPS, Array
+from linframe.errors import InputError
 from linframe.polynomial import MatrixPolynomial
 
 Side = Literal["left", "right"]
@@ -16,12 +18,14 @@ Side = Literal["left", "right"]
 def eigenvectors(run: Run, chosen: Array, side: Side) -> Array:
     """Columns for the run's eigenvalues with the chosen indices."""
     P = run.scaled
+    # Different starts give a multiple eigenvalue its whole eigenspace.
+    vectors = np.random.default_rng(0).standard_normal((P.shape[0], len(chosen)))
     if run.form.provides(f"{side}_eigenvectors"):
         recover = run.form.left_eigenvectors if side == "left" else run.form.right_eigenvectors
-        vectors = recover(_pencil_vectors(run, side)[:, chosen], run.eigenvalues[chosen], P.dims)
-    else:
-        # Different starts give a multiple eigenvalue its whole eigenspace.
-        vectors = np.random.default_rng(0).standard_normal((P.shape[0], len(chosen)))
+        with suppress(InputError):  # For a meaningless eigenvalue the block can be zero.
+            vectors = recover(
+                _pencil_vectors(run, side)[:, chosen], run.eigenvalues[chosen], P.dims
+            )
     eigenvalues = run.eigenvalues[chosen]
     if side == "left":
         P, eigenvalues = MatrixPolynomial(P.coefficients.conj().swapaxes(1, 2)), eigenvalues.conj()
