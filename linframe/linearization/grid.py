@@ -28,27 +28,19 @@ class Axis:
         self.index = np.concatenate([np.arange(part.start, part.stop) for part in self.blocks])
         self.factors = np.repeat(np.array(self.signs, float), sizes)
         self._inverse = np.argsort(self.index)
-        self._permuted = list(order) != sorted(order)
-        self._signed = -1 in self.signs
-
-    def to_standard(self, array: Array, axis: int) -> Array:
-        """Undo the order and the signs along axis −1 or −2. The argument is left as it is."""
-        return self._rearranged(array, axis, self.index, self.factors)
+        self.permuted = list(order) != sorted(order)
+        self.negated = [
+            part for part, sign in zip(self.blocks, self.signs, strict=True) if sign < 0
+        ]
 
     def from_standard(self, matrix: Array) -> Array:
-        """The similarity that carries a square matrix from the standard order to the pencil's."""
-        if not (self._permuted or self._signed):
-            return matrix
-        factors = self.factors[self._inverse]
-        matrix = self._rearranged(matrix, -2, self._inverse, factors)
-        return self._rearranged(matrix, -1, self._inverse, factors)
-
-    def _rearranged(self, array: Array, axis: int, index: Array, factors: Array) -> Array:
-        if self._permuted:
-            array = array.take(index, axis)
-        if self._signed:
-            array = array * (factors if axis == -1 else factors[:, None])
-        return array
+        """Carry a square matrix from the standard order to the pencil's. It may be overwritten."""
+        if self.permuted:
+            matrix = matrix.take(self._inverse, 0).take(self._inverse, 1)
+        for part in self.negated:
+            matrix[part] *= -1
+            matrix[:, part] *= -1
+        return matrix
 
 
 class BlockGrid:
@@ -95,6 +87,18 @@ class BlockGrid:
         for k in self._negated:
             A[k] *= -1
         return A
+
+    def to_standard(self, L: Array) -> Array:
+        """The coefficients of a pencil, with the order and the signs of its blocks undone."""
+        if self.rows.negated or self.cols.negated:
+            L = L.copy()
+        for part in self.rows.negated:
+            L[:, part] *= -1
+        for part in self.cols.negated:
+            L[:, :, part] *= -1
+        for axis, lines in ((1, self.rows), (2, self.cols)):
+            L = L.take(lines.index, axis) if lines.permuted else L
+        return L
 
     def mask(self) -> Mask:
         """True in the blocks that hold a coefficient."""

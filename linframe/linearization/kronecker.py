@@ -58,7 +58,7 @@ class KroneckerLinearization(Linearization):
     def direct_step(self, polynomial: PolynomialLike, error: PolynomialLike) -> tuple[Array, Array]:
         polynomial = as_polynomial(polynomial)
         grid = self._grid(polynomial.dims)
-        E = grid.cols.to_standard(grid.rows.to_standard(_fitting(error, grid), -2), -1)
+        E = grid.to_standard(_fitting(error, grid))
         X, Y = solve_step(grid.layout, polynomial.coefficients, E)
         return grid.cols.from_standard(X), grid.rows.from_standard(Y)
 

@@ -67,25 +67,30 @@ class Symmetry:
 
     def defect(self, polynomial: PolynomialLike) -> float:
         """The Frobenius distance to the nearest polynomial with this structure."""
-        return frobenius(self._mean_with_image(as_polynomial(polynomial).coefficients, sign=-1))
+        return frobenius(self._with_image(as_polynomial(polynomial).coefficients, sign=-1)) / 2
 
-    def _require(self, polynomial: MatrixPolynomial, role: str) -> None:
-        """Refuse a polynomial that lacks the structure by more than rounding explains."""
+    def _require(self, polynomial: MatrixPolynomial, role: str) -> float:
+        """Refuse a polynomial that lacks the structure by more than rounding; return its defect."""
         defect, size = self.defect(polynomial), polynomial.norm()
         if defect > ROUNDING * size:
             raise InputError(
                 f"{role} is not {self}: its defect is {defect:.2e}, or {defect / size:.1e} of "
                 "its norm. Use an unstructured linearization, or project with form.symmetry.project"
             )
+        return defect
 
-    def _mean_with_image(self, A: Array, sign: int = 1) -> Array:
-        """(A + sign·A')/2, where A → A' is the involution that fixes structured polynomials."""
+    def _mean_with_image(self, A: Array) -> Array:
+        mean = self._with_image(A, sign=1)
+        mean *= 0.5
+        return mean
+
+    def _with_image(self, A: Array, sign: int) -> Array:
+        """A + sign·A', where A → A' is the involution that fixes structured polynomials."""
         if A.shape[1] != A.shape[2]:
             raise InputError(f"a {self} polynomial is square, not {A.shape[1]}×{A.shape[2]}")
         rule = _RULES[self.kind]
-        mean = np.empty(A.shape, A.dtype)
+        total = np.empty(A.shape, A.dtype)
         for k, partner in enumerate(A[::-1] if rule.reversing else A):
             positive = sign * rule.sign * (-1 if rule.alternating and k % 2 else 1) > 0
-            (np.add if positive else np.subtract)(A[k], self._star(partner), out=mean[k])
-        mean *= 0.5
-        return mean
+            (np.add if positive else np.subtract)(A[k], self._star(partner), out=total[k])
+        return total

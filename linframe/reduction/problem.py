@@ -67,14 +67,15 @@ def prepare(
         )
     with naming(role):
         E = as_pencil(given)
-    if form.symmetry is not None:
-        if form.symmetry.defect(L) > ROUNDING * L.norm():
-            raise ContractError(f"{form}: it is declared {form.symmetry}, but its pencil is not")
-        form.symmetry._require(E, role)
+    symmetry, inexact = form.symmetry, False
+    if symmetry is not None:
+        if symmetry.defect(L) > ROUNDING * L.norm():
+            raise ContractError(f"{form}: it is declared {symmetry}, but its pencil is not")
+        inexact = symmetry._require(E, role) > 0 or perturbed is not None
     if perturbed is not None:
         E = as_pencil(E - L)
-    if form.symmetry is not None:
-        E = as_pencil(form.symmetry.project(E))
+    if symmetry is not None and inexact:
+        E = as_pencil(symmetry.project(E))
     return Problem(form, P, L, E, mask, ~mask, L.norm(), E.norm())
 
 

@@ -94,7 +94,7 @@ def small():
 
 def forms():
     names = lf.available_linearizations()
-    *times, unit = seconds(*(reduction(200, 5, name) for name in names), product(1000))
+    *times, unit = seconds(*(reduction(200, 5, name) for name in names), product(1000), repeats=9)
     for name, ours in zip(names, times, strict=True):
         report(f"{name}, n=200 d=5, in 1000×1000 products", ours / unit, "≤ 20", ours, unit)
     plain = times[names.index("block-kronecker")]
@@ -138,7 +138,7 @@ def polyeig():
         certificate_then_eigenvalues,
         eigenvalues_then_certificate,
         lambda: scipy.linalg.qz(A, -B),
-        repeats=5,
+        repeats=9,
     )
     report("polyeig, n=300 d=2, against eigvals", values / eigvals, "≤ 1.2", values, eigvals)
     report("certify(), then eigenvalues, against qz", once / qz, "≤ 1.5", once, qz)
