@@ -1,5 +1,6 @@
 """Finding forms by name, and surviving other people's plugins."""
 
+import subprocess
 import sys
 import textwrap
 from concurrent.futures import ThreadPoolExecutor
@@ -257,3 +258,21 @@ def test_threads_wait_for_discovery_to_finish(install):
     with ThreadPoolExecutor(4) as pool:
         answers = list(pool.map(lambda _: lf.available_linearizations(), range(4)))
     assert answers == [sorted([*INSTALLED, "slow"])] * 4
+
+
+def test_a_plugin_may_look_up_forms_while_the_user_imports_it(tmp_path):
+    (tmp_path / "eager.py").write_text(
+        "import linframe as lf\n"
+        "class Eager(type(lf.get_linearization('first-companion'))):\n"
+        "    name = 'eager'\n"
+        "@lf.hookimpl\n"
+        "def linframe_linearizations():\n"
+        "    return [Eager]\n"
+    )
+    metadata = tmp_path / "eager-1.dist-info"
+    metadata.mkdir()
+    (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: eager\nVersion: 1\n")
+    (metadata / "entry_points.txt").write_text("[linframe]\neager = eager\n")
+    code = "import eager, linframe; print(linframe.get_linearization('eager'))"
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
+    assert (done.stdout.strip(), done.stderr) == (b"eager", b"")
