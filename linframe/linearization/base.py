@@ -120,5 +120,9 @@ class Linearization(ABC):
         ]
         return f"{name}({', '.join(options)})" if options else name
 
+    def _require_symmetry(self, polynomial: MatrixPolynomial) -> None:
+        if self.symmetry is not None:
+            self.symmetry._require(polynomial, "P")
+
     def _not_provided(self, method: str) -> NotProvidedError:
         return NotProvidedError(f"the linearization {self} does not provide {method}")

@@ -44,8 +44,7 @@ class KroneckerLinearization(Linearization):
     def build(self, polynomial: PolynomialLike) -> Pencil:
         polynomial = as_polynomial(polynomial)
         grid = self._grid(polynomial.dims)
-        if self.symmetry is not None:
-            self.symmetry._require(polynomial, "P")
+        self._require_symmetry(polynomial)
         return Pencil._adopt(grid.pencil(polynomial.coefficients))
 
     def structure_mask(self, dims: Dimensions) -> Mask:

@@ -106,8 +106,7 @@ def check_size(form: Linearization, dims: Dimensions, limit: int, purpose: str) 
 def checked_build(form: Linearization, P: MatrixPolynomial) -> Pencil:
     """The pencil of a polynomial that the form takes."""
     form.check_dimensions(P.dims)
-    if form.symmetry is not None:
-        form.symmetry._require(P, "P")
+    form._require_symmetry(P)
     L = form.build(P)
     if not isinstance(L, MatrixPolynomial) or L.grade != 1:
         raise ContractError(f"{form}: build must return a Pencil, not {_described(L)}")

@@ -66,8 +66,7 @@ def eigenstructure(
     P = as_polynomial(polynomial)
     if tol is not None and not 0 < check_nonnegative("tol", tol) < 1:
         raise InputError(f"tol is relative, so it must be above 0 and below 1, not {tol}")
-    if form.symmetry is not None:
-        form.symmetry._require(P, "P")
+    form._require_symmetry(P)
 
     scaled, exponent, doubts = balance(P, tol)
     # Scaling need not keep a symmetry, and the staircase makes no use of one.

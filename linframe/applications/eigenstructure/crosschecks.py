@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from linframe.applications.eigenstructure.decisions import Decisions
+from linframe.applications.kernels import convolution_matrix
 from linframe.arrays import Array
 from linframe.polynomial import MatrixPolynomial
 
@@ -40,7 +41,7 @@ class Crosschecks:
             cols = side.shape[2]
             for index in {k for k in indices if 0 < (k - shift) * cols <= _ROUTINE}:
                 length = index - shift
-                nullity = length * cols - self._rank(_convolution(side, length))
+                nullity = length * cols - self._rank(convolution_matrix(side, length))
                 if nullity > sum(max(index - k, 0) for k in indices):
                     return ["P has null vectors of lower degree than the minimal indices allow"]
         return []
@@ -68,15 +69,6 @@ class Crosschecks:
         return int((np.linalg.svd(matrix, compute_uv=False) > self._tol).sum())
 
 
-def _convolution(coefficients: Array, length: int) -> Array:
-    """The matrix that multiplies P by a vector polynomial with ``length`` coefficients."""
-    count, rows, cols = coefficients.shape
-    blocks = np.zeros((count + length - 1, rows, length, cols), coefficients.dtype)
-    for k in range(length):
-        blocks[k : k + count, :, k] = coefficients
-    return blocks.reshape(-1, length * cols)
-
-
 def _right_indices(coefficients: Array, rank: int, decisions: Decisions) -> list[int] | None:
     count, _, cols = coefficients.shape
 
@@ -84,7 +76,7 @@ def _right_indices(coefficients: Array, rank: int, decisions: Decisions) -> list
     def nullity(length: int) -> int:
         if not length:
             return 0
-        values = np.linalg.svd(_convolution(coefficients, length), compute_uv=False)
+        values = np.linalg.svd(convolution_matrix(coefficients, length), compute_uv=False)
         return int(length * cols - decisions.rank(values))
 
     def indices_up_to(degree: int) -> int:

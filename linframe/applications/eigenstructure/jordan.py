@@ -12,7 +12,8 @@ import scipy.linalg
 from scipy.cluster import hierarchy
 
 from linframe.applications.eigenstructure.decisions import ABOVE, Decisions
-from linframe.applications.eigenstructure.staircase import lapack, staircase_at
+from linframe.applications.eigenstructure.staircase import staircase_at
+from linframe.applications.kernels import lapack
 from linframe.arrays import EPS, Array
 from linframe.errors import ConvergenceError
 

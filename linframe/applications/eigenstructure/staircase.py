@@ -1,11 +1,12 @@
 """Van Dooren's staircase reduction, with O(N²) work for each narrow step."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from linframe.applications.eigenstructure.decisions import Decisions
+from linframe.applications.kernels import lapack
 from linframe.arrays import Array, frobenius
 
 # With fewer columns than this, an SVD at every step costs no more than avoiding it.
@@ -94,11 +95,6 @@ class Complement:
         return _minus_product(
             M[:, self._count :], M @ (self._V @ self._T), self._V[self._count :].conj().T
         )
-
-
-def lapack(name: str, M: Array) -> Any:
-    """The LAPACK routine of this name for M's type."""
-    return scipy.linalg.get_lapack_funcs(name, (M,))
 
 
 def svd(M: Array, *, full: bool) -> tuple[Array, Array, Array]:

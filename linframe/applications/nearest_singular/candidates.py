@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from linframe.applications.nearest_singular.projection import Projection, convolution_matrix
+from linframe.applications.kernels import convolution_matrix
+from linframe.applications.nearest_singular.projection import Projection
 from linframe.arrays import Array, frobenius
 
 Side: TypeAlias = Literal["left", "right"]
@@ -57,7 +58,7 @@ class Family:
     def __init__(self, P: Array, side: Side, degree: int) -> None:
         self.side, self.degree = side, degree
         self.P = np.ascontiguousarray(oriented(P, side))
-        T = convolution_matrix(self.P, degree)
+        T = convolution_matrix(self.P, degree + 1)
         _, self._residuals, Vh = np.linalg.svd(T, full_matrices=False)
         self._vectors = Vh.conj()
         self._visited: dict[float, list[tuple[float, Array]]] = defaultdict(list)

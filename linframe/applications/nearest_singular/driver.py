@@ -21,6 +21,7 @@ from linframe.polynomial import (
     as_polynomial,
     dimensions_of,
 )
+from linframe.reduction.blas_threads import one_blas_thread
 from linframe.reduction.reducer import DEFAULT_FORM, reduce
 from linframe.registry import as_linearization
 
@@ -77,8 +78,6 @@ def nearest_singular(
         If the best vector was still improving at the last step allowed, or if rounding errors may
         be a noticeable part of the distance.
     """
-    from threadpoolctl import threadpool_limits
-
     generator, form = as_generator(rng), as_linearization(linearization)
     starts = check_integer("starts", starts)
     if progress is not None:
@@ -91,7 +90,7 @@ def nearest_singular(
     exponent = math.frexp(P.norm())[1]
 
     # The matrices are small, and BLAS threads would only wait for each other.
-    with threadpool_limits(1):
+    with one_blas_thread():
         search = Search(times_power_of_two(P.coefficients, -exponent))
         if pencil is not None:
             search.adopt(_carry_back(P, exponent, pencil, form, generator, progress))

@@ -76,12 +76,3 @@ class Projection:
         curved = (flat @ flat.conj().T) @ directions.reshape(-1, length, cols)
         curvature = (directions.conj() @ curved.reshape(-1, size).T).real
         return (directions @ gradient.conj().ravel()).real, jacobian @ jacobian.T - curvature
-
-
-def convolution_matrix(P: Array, degree: int) -> Array:
-    """The matrix that takes the coefficients of v, of this degree, to those of P·v."""
-    count, rows, cols = P.shape
-    T = np.zeros((count + degree, rows, degree + 1, cols), P.dtype)
-    for a in range(degree + 1):
-        T[a : a + count, :, a] = P
-    return T.reshape(-1, (degree + 1) * cols)

@@ -2,12 +2,12 @@
 
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
-import scipy.linalg
 
+from linframe.applications.kernels import lapack
 from linframe.applications.polyeig.tropical import block_exponents
 from linframe.applications.scaling import Scaling, times_power_of_two
 from linframe.arrays import EPS, Array, frobenius
@@ -97,11 +97,6 @@ def homogeneous(eigenvalues: Array) -> tuple[Array, Array]:
     beta = np.ones(len(eigenvalues), complex)
     beta[large] = 1 / eigenvalues[large]
     return np.where(large, 1, eigenvalues), beta
-
-
-def lapack(name: str, *arrays: Array) -> Any:
-    """The LAPACK routine of this name for the arrays' type."""
-    return scipy.linalg.get_lapack_funcs(name, arrays)
 
 
 def _ggev(L: Array) -> Array:

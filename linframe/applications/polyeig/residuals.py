@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
-from linframe.applications.polyeig.qz import lapack
+from linframe.applications.kernels import lapack
 from linframe.applications.scaling import times_power_of_two
 from linframe.arrays import EPS, Array, frobenius
 from linframe.polynomial import MatrixPolynomial

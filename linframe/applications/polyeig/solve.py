@@ -67,8 +67,7 @@ def polyeig(
     form, dims = as_linearization(linearization), dimensions_of(polynomial)
     _check(form, dims, scale, max_size)
     P = as_polynomial(polynomial)
-    if form.symmetry is not None:
-        form.symmetry._require(P, "P")
+    form._require_symmetry(P)
     plain, logs = form.without_symmetry(), log_norms(P)
     span = _nonzero_span(logs)
     core, logs = MatrixPolynomial._adopt(P.coefficients[span]), logs[span]
@@ -135,6 +134,8 @@ def _in_one_run(form: Linearization, P: MatrixPolynomial, hull: Array | None) ->
 def _in_several_runs(form: Linearization, P: MatrixPolynomial, hull: Array) -> list[Part]:
     """One run for each group of tropical roots, which keeps its share of the ranked eigenvalues."""
     spans, n = separated_spans(hull), P.shape[0]
+    if len(spans) == 1:
+        raise ConvergenceError("there is one group only, which would repeat the single run")
     runs = [Run.of(form, P, upper_hull(hull, span)) for span in spans]
     ranked = [np.sort(abs(run.unscaled_eigenvalues)) for run in runs]
     cuts = [0]
