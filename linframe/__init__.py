@@ -5,9 +5,11 @@ from types import ModuleType
 
 from linframe import errors, gallery
 from linframe._version import __version__
-from linframe.applications.eigenstructure import eigenstructure
-from linframe.applications.nearest_singular import nearest_singular
-from linframe.applications.polyeig import polyeig, schur_perturbation
+from linframe.analysis.bounds import Bounds, bounds
+from linframe.analysis.ensemble import reduce_many
+from linframe.applications.eigenstructure import Eigenstructure, eigenstructure
+from linframe.applications.nearest_singular import NearestSingular, nearest_singular
+from linframe.applications.polyeig import Certificate, Eigensolution, polyeig, schur_perturbation
 from linframe.errors import (
     ConvergenceError,
     InputError,
@@ -23,17 +25,24 @@ from linframe.linearization import (
     Linearization,
     Symmetry,
 )
+from linframe.linearization.registry import (
+    available_linearizations,
+    get_linearization,
+    hookimpl,
+    register_plugin,
+)
 from linframe.polynomial import Dimensions, MatrixPolynomial, Pencil
-from linframe.reduction.bounds import bounds
-from linframe.reduction.ensemble import reduce_many
 from linframe.reduction.reducer import StructuredReducer, reduce
-from linframe.reduction.result import Reduction
-from linframe.registry import available_linearizations, get_linearization, hookimpl, register_plugin
+from linframe.reduction.result import Reduction, Status
 
 __all__ = [
     "BlockLayout",
+    "Bounds",
+    "Certificate",
     "ConvergenceError",
     "Dimensions",
+    "Eigensolution",
+    "Eigenstructure",
     "IndexShifts",
     "InputError",
     "KroneckerLinearization",
@@ -41,9 +50,11 @@ __all__ = [
     "LinframeError",
     "LinframeWarning",
     "MatrixPolynomial",
+    "NearestSingular",
     "NumericalWarning",
     "Pencil",
     "Reduction",
+    "Status",
     "StructuredReducer",
     "Symmetry",
     "__version__",

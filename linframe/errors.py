@@ -1,6 +1,6 @@
 """The exceptions and warnings of linframe."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 __all__ = [
     "ContractError",
@@ -17,8 +17,41 @@ __all__ = [
 ]
 
 
-class LinframeError(Exception):
-    """Base class of every error that linframe raises."""
+class Remedy(NamedTuple):
+    """What to do about an error, worded for Python and, where that differs, for the shell."""
+
+    python: str
+    shell: str | None = None
+
+
+class _Explained(Exception):
+    def __init__(self, *args: object, remedy: Remedy | str | None = None) -> None:
+        self.cause = str(args[0]) if args else ""
+        self.remedy = Remedy(remedy) if isinstance(remedy, str) else remedy
+        super().__init__(*((self.explanation(), *args[1:]) if remedy else args))
+
+    def explanation(self, *, shell: bool = False) -> str:
+        """The cause and then the remedy."""
+        if self.remedy is None:
+            return self.cause
+        return f"{self.cause}. {(shell and self.remedy.shell) or self.remedy.python}"
+
+    def add_context(self, context: str) -> None:
+        """Say which argument or file the complaint is about."""
+        self.cause = f"{context}: {self.cause}"
+        self.args = (self.explanation(), *self.args[1:])
+
+
+class LinframeError(_Explained):
+    """Base class of every error that linframe raises.
+
+    Attributes
+    ----------
+    cause
+        What went wrong.
+    remedy
+        What to do about it, or None. Its ``python`` is the wording in the message.
+    """
 
 
 class InputError(LinframeError, ValueError):
@@ -48,13 +81,15 @@ class MissingDependencyError(LinframeError, ImportError):
 class ConvergenceError(LinframeError, RuntimeError):
     """An iteration failed. ``result`` is the partial result, or None if there is none."""
 
-    def __init__(self, message: str, result: Any = None) -> None:
-        super().__init__(message)
+    def __init__(
+        self, message: str, result: Any = None, *, remedy: Remedy | str | None = None
+    ) -> None:
+        super().__init__(message, remedy=remedy)
         self.result = result
 
 
-class LinframeWarning(UserWarning):
-    """Base class of every warning that linframe gives."""
+class LinframeWarning(_Explained, UserWarning):
+    """Base class of every warning that linframe gives. It has a ``cause`` and a ``remedy`` too."""
 
 
 class PluginWarning(LinframeWarning):

@@ -4,17 +4,17 @@ import numpy as np
 
 from linframe.errors import InputError
 from linframe.linearization import Linearization, Symmetry
-from linframe.options import Seed, as_generator, check_flag, check_nonnegative
+from linframe.linearization.registry import DEFAULT_FORM, as_linearization
 from linframe.polynomial import (
     Dimensions,
     MatrixPolynomial,
     Pencil,
     PolynomialLike,
+    adopt,
     as_pencil,
     as_polynomial,
 )
-from linframe.reduction.reducer import DEFAULT_FORM
-from linframe.registry import as_linearization
+from linframe.support.options import Seed, as_generator, check_flag, check_nonnegative
 
 __all__ = ["mobile_manipulator", "random_perturbation", "random_polynomial"]
 
@@ -71,7 +71,7 @@ def random_polynomial(
     generator = as_generator(rng)
     shape = (dims.grade + 1, dims.rows, dims.cols)
     entries = generator.standard_normal(shape)
-    draw = MatrixPolynomial._adopt(
+    draw = adopt(
         entries + 1j * generator.standard_normal(shape)
         if check_flag("complex", complex)
         else entries

@@ -1,7 +1,8 @@
+import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
-import linframe  # noqa: F401  (loads both BLAS libraries, so that the limit below reaches them)
+from linframe.linearization import registry  # Also loads the two BLAS libraries that are limited.
 
 # The matrices are small and the tests run in parallel, so BLAS threads only get in the way.
 threadpool_limits(1)
@@ -15,3 +16,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def fresh_registry(monkeypatch):
+    """Keeps the plugins that a test registers from the other tests."""
+    monkeypatch.setattr(registry, "_registry", registry.Registry())

@@ -11,7 +11,6 @@ from pathlib import Path
 import pytest
 
 import linframe as lf
-from linframe import registry
 from linframe.cli import main
 from reference_data import data_path
 
@@ -45,10 +44,10 @@ def fetch_missing_data(code):
             shutil.copy(data_path(f"nlevp/{name}"), name)
 
 
+@pytest.mark.usefixtures("fresh_registry")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_code_blocks(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(registry, "_registry", registry.Registry())
     module = types.ModuleType("page")
     monkeypatch.setitem(sys.modules, "page", module)
     text = page.read_text(encoding="utf-8")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from linframe.registry import Registry
+from linframe.linearization.registry import Registry
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = ROOT / "docs" / "scaled-companion"

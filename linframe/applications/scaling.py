@@ -6,8 +6,8 @@ from typing import Self
 import attrs
 import numpy as np
 
-from linframe.arrays import Array, frobenius
-from linframe.polynomial import MatrixPolynomial
+from linframe.polynomial import MatrixPolynomial, adopt
+from linframe.support.arrays import Array, frobenius, times_power_of_two
 
 
 @attrs.frozen
@@ -39,7 +39,7 @@ class Scaling:
     def apply(self, P: MatrixPolynomial) -> MatrixPolynomial:
         """The scaled polynomial."""
         exponents = self.exponents(P.grade)[:, None, None]
-        return MatrixPolynomial._adopt(times_power_of_two(P.coefficients, exponents))
+        return adopt(times_power_of_two(P.coefficients, exponents))
 
     def undo(self, P: MatrixPolynomial) -> MatrixPolynomial:
         """The polynomial whose scaled form is P."""
@@ -51,15 +51,6 @@ def log_norms(P: MatrixPolynomial) -> Array:
     with np.errstate(divide="ignore"):
         logs: Array = np.log2([_spectral_estimate(A) for A in P.coefficients])
     return logs
-
-
-def times_power_of_two(array: Array, exponents: Array | int) -> Array:
-    """array·2^exponents, real or complex, even where 2^exponents alone would overflow."""
-    if not np.iscomplexobj(array):
-        return np.asarray(np.ldexp(array, exponents))
-    scaled = np.empty(array.shape, complex)
-    scaled.real, scaled.imag = np.ldexp(array.real, exponents), np.ldexp(array.imag, exponents)
-    return scaled
 
 
 def _spectral_estimate(A: Array) -> float:

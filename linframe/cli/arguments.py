@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from linframe._version import __version__
 from linframe.cli import commands
 from linframe.io import MAX_BYTES
-from linframe.reduction.reducer import DEFAULT_FORM
+from linframe.linearization.registry import DEFAULT_FORM
 from linframe.reduction.solvers import SOLVERS
 
 

@@ -11,14 +11,14 @@ import numpy as np
 from linframe import gallery
 from linframe.applications.eigenstructure import eigenstructure
 from linframe.applications.polyeig import polyeig
-from linframe.atomic import check_writable
 from linframe.errors import ConvergenceError, InputError
 from linframe.io import load_polynomial
 from linframe.linearization import Linearization
+from linframe.linearization.registry import get_linearization, linearization_classes
 from linframe.polynomial import MatrixPolynomial, PolynomialLike
 from linframe.reduction.archive import check_output_path
 from linframe.reduction.reducer import StructuredReducer
-from linframe.registry import get_linearization, linearization_classes
+from linframe.support.atomic import check_writable
 
 EXAMPLES = {"mobile_manipulator": gallery.mobile_manipulator}
 

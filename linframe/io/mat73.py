@@ -8,7 +8,6 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy.sparse import csc_array
 
-from linframe.arrays import Array
 from linframe.errors import MissingDependencyError
 from linframe.io.variables import (
     EMPTY,
@@ -20,6 +19,7 @@ from linframe.io.variables import (
     Variables,
     check_size,
 )
+from linframe.support.arrays import Array
 
 _INTEGERS = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 _NUMERIC = {"double", "single", "logical", *_INTEGERS}

@@ -10,10 +10,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from linframe.arrays import Array
 from linframe.errors import InputError
 from linframe.io.text import Lines, from_triplets, join_parts, read_table
 from linframe.io.variables import Numbers, Variables
+from linframe.support.arrays import Array
 
 _BANNER = re.compile(
     r"%%?matrixmarket\s+matrix\s+(array|coordinate)\s+(real|double|integer|complex|pattern)"

@@ -10,9 +10,9 @@ from typing import IO, BinaryIO
 
 from numpy.lib import format as npy
 
-from linframe.arrays import Array
 from linframe.errors import InputError
 from linframe.io.variables import Numbers, Text, Unread, Variable, Variables, by_name, check_size
+from linframe.support.arrays import Array
 
 
 def scan_npy(stream: BinaryIO, max_bytes: int) -> Variables:

@@ -13,7 +13,6 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from linframe.arrays import EPS, Array
 from linframe.io.text import Lines, from_triplets, join_parts, read_table
 from linframe.io.variables import (
     Cell,
@@ -26,6 +25,7 @@ from linframe.io.variables import (
     check_size,
     dense_bytes,
 )
+from linframe.support.arrays import EPS, Array
 
 _KEYWORD = re.compile(r"[#%]\s*(\w+):\s*(.*)")
 _NUMERIC = re.compile(

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from linframe.arrays import Array
 from linframe.errors import InputError, InputTypeError, LinframeWarning
 from linframe.io.formats import FilePath, open_variables
 from linframe.io.selection import check_matrices, select
 from linframe.io.variables import MAX_BYTES, Numbers, Variable, Variables, check_size, dense_bytes
-from linframe.options import check_integer
 from linframe.polynomial import MatrixPolynomial
+from linframe.support.arrays import Array
+from linframe.support.options import check_integer
 
 
 def load_polynomial(

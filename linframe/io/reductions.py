@@ -6,7 +6,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from linframe.arrays import Array
 from linframe.errors import InputError
 from linframe.io.formats import FilePath, open_variables
 from linframe.io.variables import (
@@ -20,10 +19,11 @@ from linframe.io.variables import (
     dense_bytes,
     find,
 )
-from linframe.options import check_integer
-from linframe.polynomial import MatrixPolynomial
+from linframe.polynomial import MatrixPolynomial, adopt
 from linframe.reduction.archive import FORMAT_VERSION, HISTORY_COLUMNS, VERSION_KEY
 from linframe.reduction.result import IterationRecord, Reduction, Status
+from linframe.support.arrays import Array
+from linframe.support.options import check_integer
 
 
 def load_reduction(path: FilePath, *, max_bytes: int = MAX_BYTES) -> Reduction:
@@ -119,7 +119,7 @@ class _Saved:
         if stack.ndim != 3:
             raise ValueError(f"{name} is not a list of matrices")
         # Not through the constructor: the result of a diverged run need not be finite.
-        return MatrixPolynomial._adopt(stack)
+        return adopt(stack)
 
     def history(self) -> tuple[IterationRecord, ...]:
         columns: dict[str, list[Any]] = {

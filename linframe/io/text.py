@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy.sparse import coo_array
 
-from linframe.arrays import Array
+from linframe.support.arrays import Array
 
 
 def encoding_of(head: bytes) -> str:

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from linframe.arrays import Array
 from linframe.errors import InputError
+from linframe.support.arrays import Array
 
 MAX_BYTES = 4 * 2**30
 """The default size limit. A complex pencil with N = 10,000 takes three quarters of it."""

@@ -7,10 +7,10 @@ from typing import ClassVar, NamedTuple, Self
 import attrs
 import numpy as np
 
-from linframe.arrays import Array, Mask
 from linframe.errors import ContractError, InputError, NotProvidedError
 from linframe.linearization.symmetry import Symmetry
 from linframe.polynomial import Dimensions, MatrixPolynomial, Pencil
+from linframe.support.arrays import Array, Mask
 
 
 class IndexShifts(NamedTuple):

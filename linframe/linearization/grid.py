@@ -5,9 +5,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from linframe.arrays import Array, Mask
 from linframe.linearization.layout import BlockLayout
 from linframe.polynomial import Dimensions
+from linframe.support.arrays import Array, Mask
 
 
 class Axis:

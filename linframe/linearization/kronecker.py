@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from linframe.arrays import Array, Mask
 from linframe.errors import ContractError, InputError
 from linframe.linearization.base import IndexShifts, Linearization
 from linframe.linearization.grid import Axis, BlockGrid
@@ -16,9 +15,12 @@ from linframe.polynomial import (
     MatrixPolynomial,
     Pencil,
     PolynomialLike,
+    adopt,
+    adopt_pencil,
     as_pencil,
     as_polynomial,
 )
+from linframe.support.arrays import Array, Mask
 
 
 class KroneckerLinearization(Linearization):
@@ -45,14 +47,14 @@ class KroneckerLinearization(Linearization):
         polynomial = as_polynomial(polynomial)
         grid = self._grid(polynomial.dims)
         self._require_symmetry(polynomial)
-        return Pencil._adopt(grid.pencil(polynomial.coefficients))
+        return adopt_pencil(grid.pencil(polynomial.coefficients))
 
     def structure_mask(self, dims: Dimensions) -> Mask:
         return self._grid(dims).mask()
 
     def extract(self, pencil: PolynomialLike, dims: Dimensions) -> MatrixPolynomial:
         grid = self._grid(dims)
-        return MatrixPolynomial._adopt(grid.polynomial(_fitting(pencil, grid)))
+        return adopt(grid.polynomial(_fitting(pencil, grid)))
 
     def direct_step(self, polynomial: PolynomialLike, error: PolynomialLike) -> tuple[Array, Array]:
         polynomial = as_polynomial(polynomial)

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 
 from linframe.errors import InputError, InputTypeError
-from linframe.options import check_integer
+from linframe.support.options import check_integer
 
 
 def _integers(values: Iterable[Any] | None) -> tuple[int, ...] | None:

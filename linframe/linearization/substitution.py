@@ -16,8 +16,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from linframe.arrays import Array
 from linframe.linearization.layout import BlockLayout
+from linframe.support.arrays import Array
 
 
 def solve_step(layout: BlockLayout, A: Array, E: Array) -> tuple[Array, Array]:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from linframe.arrays import EPS, Array, frobenius
 from linframe.errors import InputError
-from linframe.options import check_flag
 from linframe.polynomial import MatrixPolynomial, PolynomialLike, as_polynomial
+from linframe.support.arrays import EPS, Array, frobenius
+from linframe.support.options import check_flag
 
 # The relative distance to the structure that is put down to rounding.
 ROUNDING = 64 * EPS

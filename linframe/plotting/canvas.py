@@ -9,9 +9,9 @@ from typing import TypeAlias
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from linframe.atomic import atomic_write
 from linframe.errors import InputError, InputTypeError
-from linframe.options import check_integer
+from linframe.support.atomic import atomic_write
+from linframe.support.options import check_integer
 
 FilePath: TypeAlias = str | os.PathLike[str]
 

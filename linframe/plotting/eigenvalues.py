@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from numpy.typing import ArrayLike
 
-from linframe.arrays import EPS, Array
 from linframe.errors import InputError, InputTypeError
 from linframe.plotting.canvas import FilePath, canvas
+from linframe.support.arrays import EPS, Array
 
 if TYPE_CHECKING:
     from linframe.applications.polyeig import Eigensolution

@@ -8,17 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 
-from linframe.arrays import Array, Mask, frobenius
 from linframe.errors import InputError
 from linframe.linearization import KroneckerLinearization, Linearization
+from linframe.linearization.registry import DEFAULT_FORM, as_linearization
 from linframe.plotting.canvas import FilePath, canvas
 from linframe.plotting.histories import check_reduction, check_size_of_E
 from linframe.polynomial import PolynomialLike
 from linframe.reduction.iterate import transformed
 from linframe.reduction.problem import Problem, prepare
-from linframe.reduction.reducer import DEFAULT_FORM
 from linframe.reduction.result import Reduction
-from linframe.registry import as_linearization
+from linframe.support.arrays import Array, Mask, frobenius
 
 # The left edges of the four panels, in panel widths.
 _LEFT_EDGES = (0.0, 1.08, 2.48, 3.56)

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from linframe.analysis.bounds import Bounds
 from linframe.errors import InputError, InputTypeError
-from linframe.options import check_flag
 from linframe.plotting.canvas import FilePath, canvas
-from linframe.reduction.bounds import Bounds
 from linframe.reduction.result import Reduction
+from linframe.support.options import check_flag
 
 _UNSTRUCTURED, _STRUCTURED = r"$\Vert E^u \Vert$", r"$\Vert E^s \Vert$"
 

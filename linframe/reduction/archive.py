@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from linframe.arrays import Array
-from linframe.atomic import atomic_write, check_writable
 from linframe.errors import InputError, InputTypeError
+from linframe.support.arrays import Array
+from linframe.support.atomic import atomic_write, check_writable
 
 if TYPE_CHECKING:
     from linframe.reduction.result import Reduction

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from linframe.arrays import Array, Mask, frobenius
+from linframe.support.arrays import Array, Mask, frobenius
 
 
 @attrs.frozen(eq=False)

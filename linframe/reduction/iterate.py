@@ -10,8 +10,8 @@ from typing import NamedTuple, Self
 import attrs
 import numpy as np
 
-from linframe.arrays import EPS, Array, frobenius
 from linframe.reduction.problem import Problem
+from linframe.support.arrays import EPS, Array, frobenius
 
 # Below this size, looking for zero rows and columns costs more than multiplying by them.
 _WORTH_TRIMMING = 128

@@ -5,15 +5,12 @@ from contextlib import contextmanager
 from functools import cached_property
 
 import attrs
-import numpy as np
 
-from linframe.arrays import Mask
 from linframe.errors import ContractError, InputError, InputTypeError
 from linframe.linearization import Linearization
+from linframe.linearization.bound import checked_build, checked_mask
 from linframe.linearization.symmetry import ROUNDING
-from linframe.options import check_integer
 from linframe.polynomial import (
-    Dimensions,
     MatrixPolynomial,
     Pencil,
     PolynomialLike,
@@ -22,6 +19,7 @@ from linframe.polynomial import (
     dimensions_of,
 )
 from linframe.reduction.balance import Balance
+from linframe.support.arrays import Mask
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -85,58 +83,5 @@ def naming(argument: str) -> Iterator[None]:
     try:
         yield
     except (InputError, InputTypeError) as error:
-        error.args = (f"{argument}: {error}",)
+        error.add_context(argument)
         raise
-
-
-def check_size(form: Linearization, dims: Dimensions, limit: int, purpose: str) -> None:
-    """Refuse dimensions that the form does not take, or whose pencil is above the limit."""
-    # No form is smaller than this, and asking the form may allocate its mask.
-    size = max(dims.rows, dims.cols, dims.grade * min(dims.rows, dims.cols))
-    if size <= check_integer("max_size", limit, 1):
-        form.check_dimensions(dims)
-        size = max(form.pencil_shape(dims))
-    if size > limit:
-        raise InputError(
-            f"a polynomial {dims} needs a pencil of size {size} or more, which is too large: "
-            f"the limit for {purpose} is {limit}. Raise it with max_size="
-        )
-
-
-def checked_build(form: Linearization, P: MatrixPolynomial) -> Pencil:
-    """The pencil of a polynomial that the form takes."""
-    form.check_dimensions(P.dims)
-    form._require_symmetry(P)
-    L = form.build(P)
-    if not isinstance(L, MatrixPolynomial) or L.grade != 1:
-        raise ContractError(f"{form}: build must return a Pencil, not {_described(L)}")
-    return as_pencil(L)
-
-
-def checked_mask(form: Linearization, dims: Dimensions, shape: tuple[int, int]) -> Mask:
-    """The mask, for a pencil of the given shape."""
-    mask = form.structure_mask(dims)
-    if not isinstance(mask, np.ndarray) or mask.dtype != bool or mask.shape != (2, *shape):
-        raise ContractError(
-            f"{form}: structure_mask must return a boolean array of shape {(2, *shape)}, "
-            f"not {_described(mask)}"
-        )
-    return mask
-
-
-def checked_extract(form: Linearization, pencil: Pencil, dims: Dimensions) -> MatrixPolynomial:
-    """The polynomial in the masked entries of a pencil."""
-    P = form.extract(pencil, dims)
-    if not isinstance(P, MatrixPolynomial) or P.dims != dims:
-        raise ContractError(
-            f"{form}: extract must return a MatrixPolynomial {dims}, not {_described(P)}"
-        )
-    return P
-
-
-def _described(value: object) -> str:
-    if isinstance(value, MatrixPolynomial):
-        return f"a polynomial {value.dims}"
-    if isinstance(value, np.ndarray):
-        return f"an array of {value.dtype} with shape {value.shape}"
-    return f"a {type(value).__name__}"

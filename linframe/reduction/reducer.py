@@ -7,19 +7,18 @@ from typing import Any
 import attrs
 import numpy as np
 
-from linframe.arrays import Array
 from linframe.errors import InputError, InputTypeError
 from linframe.linearization import Linearization
-from linframe.options import check_flag, check_integer, check_nonnegative
+from linframe.linearization.bound import check_size
+from linframe.linearization.registry import DEFAULT_FORM, as_linearization
 from linframe.polynomial import Dimensions, PolynomialLike, dimensions_of
 from linframe.reduction.iterate import Iterate
-from linframe.reduction.problem import Problem, check_size, prepare
+from linframe.reduction.problem import Problem, prepare
 from linframe.reduction.result import IterationRecord, Reduction, Status
 from linframe.reduction.solvers import SOLVERS, StepFailure
 from linframe.reduction.verdict import conclude
-from linframe.registry import as_linearization
-
-DEFAULT_FORM = "first-companion"
+from linframe.support.arrays import Array
+from linframe.support.options import check_flag, check_integer, check_nonnegative
 
 # ‖Eᵘ‖ has diverged at this multiple of the size of the input.
 _BLOW_UP = 1e6

@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from linframe.arrays import Array, frobenius, read_only
 from linframe.polynomial import MatrixPolynomial
 from linframe.reduction.archive import save_reduction
+from linframe.support.arrays import Array, frobenius, read_only
 
 
 class Status(StrEnum):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from linframe.arrays import Array, Mask
+from linframe.support.arrays import Array, Mask
 
 
 def interleaved(pencil: Array) -> Array:

@@ -4,13 +4,14 @@ import attrs
 import numpy as np
 import scipy.linalg
 
-from linframe.arrays import Array, frobenius
 from linframe.errors import ContractError, ConvergenceError
-from linframe.polynomial import MatrixPolynomial, Pencil
+from linframe.linearization.bound import checked_extract
+from linframe.polynomial import MatrixPolynomial, adopt, adopt_pencil
 from linframe.reduction.iterate import Iterate
-from linframe.reduction.problem import Problem, checked_extract
+from linframe.reduction.problem import Problem
 from linframe.reduction.result import IterationRecord, Reduction, Status
 from linframe.reduction.solvers import StepFailure
+from linframe.support.arrays import Array, frobenius
 
 # The largest residual, relative to (1 + ‖L‖)‖E‖, that may lie on top of the user's tolerance.
 _ACCEPTABLE_RESIDUAL = 1e-11
@@ -29,14 +30,14 @@ def conclude(
     """The result; or a ``ConvergenceError``, if the loop failed or its outcome does not hold up."""
     last = last.refreshed(problem)
     form, (p, q) = problem.form, problem.L.shape
-    change = checked_extract(form, Pencil._adopt(last.E), problem.P.dims)
+    change = checked_extract(form, adopt_pencil(last.E), problem.P.dims)
     if form.symmetry is not None:
         change = form.symmetry.project(change)
     error = float(np.hypot(last.unstructured_norm, _mismatch(problem, last, change, failure)))
     dtype = np.result_type(problem.L.coefficients, last.E)
     result = Reduction(
         perturbation=change,
-        polynomial=MatrixPolynomial._adopt(problem.P.coefficients + change.coefficients),
+        polynomial=adopt(problem.P.coefficients + change.coefficients),
         U_minus_I=np.zeros((p, p), dtype) if last.U_minus_I is None else last.U_minus_I,
         V_minus_I=np.zeros((q, q), dtype) if last.V_minus_I is None else last.V_minus_I,
         status=Status.CONVERGED,

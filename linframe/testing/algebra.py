@@ -4,11 +4,11 @@ from typing import cast
 
 import numpy as np
 
-from linframe.arrays import frobenius
 from linframe.linearization import Symmetry
 from linframe.polynomial import MatrixPolynomial, Pencil
 from linframe.reduction.reducer import reduce
 from linframe.reduction.result import Reduction
+from linframe.support.arrays import frobenius
 from linframe.testing.case import Case, Violation, require_equal
 from linframe.testing.samples import sample
 

@@ -5,10 +5,10 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from linframe.arrays import Array, Mask, frobenius
 from linframe.linearization import Linearization
+from linframe.linearization.bound import checked_build, checked_extract, checked_mask
 from linframe.polynomial import Dimensions, MatrixPolynomial, Pencil, as_pencil
-from linframe.reduction.problem import checked_build, checked_extract, checked_mask
+from linframe.support.arrays import Array, Mask, frobenius
 from linframe.testing.samples import sample
 
 # Nothing is compared bit for bit, because a form may scale P or change its basis.

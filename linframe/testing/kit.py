@@ -14,8 +14,8 @@ from linframe.errors import (
     MissingDependencyError,
 )
 from linframe.linearization import Linearization, Symmetry
+from linframe.linearization.registry import as_linearization
 from linframe.polynomial import Dimensions, MatrixPolynomial
-from linframe.registry import as_linearization
 from linframe.testing import algebra, spectrum
 from linframe.testing.case import Case, Violation
 from linframe.testing.samples import DEGENERATE, sample

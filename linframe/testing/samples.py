@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from linframe.arrays import Array
 from linframe.linearization import Symmetry
 from linframe.polynomial import Dimensions, MatrixPolynomial
+from linframe.support.arrays import Array
 
 # For each degenerate pattern, the parts of the (d+1, m, n) array that are zero.
 DEGENERATE: dict[str, list[Any]] = {

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from linframe.arrays import Array
 from linframe.polynomial import MatrixPolynomial
+from linframe.support.arrays import Array
 from linframe.testing.case import Case, Violation
 from linframe.testing.samples import structured, value_at, with_eigenvalues
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from linframe.errors import InputError, InputTypeError
 from linframe.linearization import Linearization, Symmetry
-from linframe.options import check_flag, check_integer, check_nonnegative
+from linframe.linearization.registry import DEFAULT_FORM, as_linearization
 from linframe.polynomial import (
     Dimensions,
     MatrixPolynomial,
@@ -17,8 +17,7 @@ from linframe.polynomial import (
     as_pencil,
     dimensions_of,
 )
-from linframe.reduction.reducer import DEFAULT_FORM
-from linframe.registry import as_linearization
+from linframe.support.options import check_flag, check_integer, check_nonnegative
 from linframe.testing.samples import DEGENERATE, sample
 
 # Entries come from a seed: hypothesis's own floats are mostly too extreme to be well conditioned.

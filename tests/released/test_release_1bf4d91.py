@@ -16,7 +16,6 @@ import scipy.linalg
 from hypothesis import given, settings
 
 import linframe as lf
-from linframe import registry
 from linframe.cli import main
 
 K = np.array([[2.0, -1.0], [-1.0, 2.0]])
@@ -201,14 +200,14 @@ class Inherited(type(FIRST)):
     layout = Laid.layout
 
 
+@pytest.mark.usefixtures("fresh_registry")
 @pytest.mark.parametrize("kind", [Laid, Written, Inherited])
-def test_plugins(kind, monkeypatch):
+def test_plugins(kind):
     class Plugin:
         @lf.hookimpl
         def linframe_linearizations(self):
             return [kind]
 
-    monkeypatch.setattr(registry, "_registry", registry.Registry())
     lf.register_plugin(plugin=Plugin())
     assert_identity(lf.reduce(P, E, linearization=kind.name), form=kind())
     assert lf.polyeig(P, linearization=kind.name).eigenvalues == pytest.approx(ROOTS)

@@ -11,8 +11,6 @@ from linframe.applications.eigenstructure.decisions import Decisions
 from linframe.applications.eigenstructure.jordan import jordan_structure
 from linframe.applications.eigenstructure.result import Eigenstructure
 from linframe.applications.eigenstructure.singular import separate
-from linframe.applications.scaling import times_power_of_two
-from linframe.arrays import EPS, frobenius
 from linframe.errors import (
     ContractError,
     ConvergenceError,
@@ -21,11 +19,11 @@ from linframe.errors import (
     NumericalWarning,
 )
 from linframe.linearization import Linearization
-from linframe.options import check_nonnegative
+from linframe.linearization.bound import check_size
+from linframe.linearization.registry import DEFAULT_FORM, as_linearization
 from linframe.polynomial import Dimensions, PolynomialLike, as_pencil, as_polynomial, dimensions_of
-from linframe.reduction.problem import check_size
-from linframe.reduction.reducer import DEFAULT_FORM
-from linframe.registry import as_linearization
+from linframe.support.arrays import EPS, frobenius, times_power_of_two
+from linframe.support.options import check_nonnegative
 
 
 def eigenstructure(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from linframe.applications.scaling import Scaling, log_norms, times_power_of_two
-from linframe.arrays import EPS, Array
-from linframe.polynomial import MatrixPolynomial
+from linframe.applications.scaling import Scaling, log_norms
+from linframe.polynomial import MatrixPolynomial, adopt
+from linframe.support.arrays import EPS, Array, times_power_of_two
 
 # Relative to P, what may be left of a zero after a computation.
 _ROUNDING = 64 * EPS
@@ -35,7 +35,7 @@ def _scaling(P: MatrixPolynomial, tol: float | None) -> Scaling:
     if tol is None and significant.sum() == 1:
         return Scaling.of(P)  # As in K + λ²M with tiny masses: a matter of units, not of errors.
     while True:
-        scaling = Scaling.of(MatrixPolynomial._adopt(P.coefficients * significant[:, None, None]))
+        scaling = Scaling.of(adopt(P.coefficients * significant[:, None, None]))
         risen = ~significant & (logs + scaling.size + scaling.variable * powers > floor)
         if not risen.any():
             return scaling
@@ -64,7 +64,7 @@ def _equilibrate(P: MatrixPolynomial) -> tuple[MatrixPolynomial, list[str]]:
     # In a sparse P, equal norms can still hide small entries that only the units made small.
     exponents += _level(np.ldexp(sizes, exponents))
     exponents += _normalise(np.ldexp(sizes, exponents))
-    return MatrixPolynomial._adopt(times_power_of_two(P.coefficients * genuine, exponents)), doubts
+    return adopt(times_power_of_two(P.coefficients * genuine, exponents)), doubts
 
 
 def _level(sizes: Array) -> Array:

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from linframe.applications.eigenstructure.decisions import Decisions
-from linframe.applications.kernels import convolution_matrix
-from linframe.arrays import Array
-from linframe.polynomial import MatrixPolynomial
+from linframe.polynomial import MatrixPolynomial, adopt
+from linframe.support.arrays import Array
+from linframe.support.kernels import convolution_matrix
 
 # The most columns of a convolution matrix in a routine check, and as the last resort.
 _ROUTINE, _LAST_RESORT = 600, 1200
@@ -62,7 +62,7 @@ class Crosschecks:
         A Jordan block at a large eigenvalue is within rounding of having one at infinity, which
         the staircase will have split off. This is the sign of it.
         """
-        reversal = MatrixPolynomial._adopt(self._P.coefficients[::-1])
+        reversal = adopt(self._P.coefficients[::-1])
         return abs(eigenvalue) > 1 and self._rank(reversal(0.5 / eigenvalue)) < self.rank
 
     def _rank(self, matrix: Array) -> int:

@@ -4,7 +4,7 @@ import math
 
 import attrs
 
-from linframe.arrays import EPS, Array
+from linframe.support.arrays import EPS, Array
 
 # The doubtful band around tol is wider above, because a staircase amplifies the errors in a zero.
 BELOW, ABOVE = 10, 100

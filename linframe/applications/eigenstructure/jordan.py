@@ -13,9 +13,9 @@ from scipy.cluster import hierarchy
 
 from linframe.applications.eigenstructure.decisions import ABOVE, Decisions
 from linframe.applications.eigenstructure.staircase import staircase_at
-from linframe.applications.kernels import lapack
-from linframe.arrays import EPS, Array
 from linframe.errors import ConvergenceError
+from linframe.support.arrays import EPS, Array
+from linframe.support.kernels import lapack
 
 Eigenvalue = tuple[complex, tuple[int, ...]]
 

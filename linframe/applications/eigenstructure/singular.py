@@ -14,7 +14,7 @@ import scipy.linalg
 from linframe.applications.eigenstructure.crosschecks import Crosschecks
 from linframe.applications.eigenstructure.decisions import Decisions
 from linframe.applications.eigenstructure.staircase import Complement, staircase, svd
-from linframe.arrays import Array
+from linframe.support.arrays import Array
 
 # A projection is spoilt if one of its arbitrary eigenvalues falls near a genuine one.
 _PROJECTIONS = 6

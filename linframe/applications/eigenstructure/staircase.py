@@ -6,8 +6,8 @@ import numpy as np
 import scipy.linalg
 
 from linframe.applications.eigenstructure.decisions import Decisions
-from linframe.applications.kernels import lapack
-from linframe.arrays import Array, frobenius
+from linframe.support.arrays import Array, frobenius
+from linframe.support.kernels import lapack
 
 # With fewer columns than this, an SVD at every step costs no more than avoiding it.
 SMALL = 32

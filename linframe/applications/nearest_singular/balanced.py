@@ -7,9 +7,9 @@ import numpy as np
 from linframe.applications.nearest_singular.candidates import Candidate, Family, null_vector_kinds
 from linframe.applications.nearest_singular.descent import descend
 from linframe.applications.nearest_singular.projection import Projection
-from linframe.applications.scaling import Scaling, times_power_of_two
-from linframe.arrays import EPS, Array, frobenius
+from linframe.applications.scaling import Scaling
 from linframe.polynomial import MatrixPolynomial
+from linframe.support.arrays import EPS, Array, frobenius, times_power_of_two
 
 # For a balanced polynomial of norm about 1: the distance at which a vector is worth polishing,
 # and the one at which it shows singularity.

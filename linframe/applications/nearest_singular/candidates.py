@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from linframe.applications.kernels import convolution_matrix
 from linframe.applications.nearest_singular.projection import Projection
-from linframe.arrays import Array, frobenius
+from linframe.support.arrays import Array, frobenius
+from linframe.support.kernels import convolution_matrix
 
 Side: TypeAlias = Literal["left", "right"]
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from linframe.applications.nearest_singular.projection import Projection
-from linframe.arrays import EPS, Array, frobenius
+from linframe.support.arrays import EPS, Array, frobenius
 
 
 def descend(

@@ -9,11 +9,9 @@ from linframe.applications.nearest_singular.candidates import Candidate, oriente
 from linframe.applications.nearest_singular.lower_bound import lower_bound
 from linframe.applications.nearest_singular.result import NearestSingular
 from linframe.applications.nearest_singular.search import Search
-from linframe.applications.scaling import times_power_of_two
-from linframe.arrays import frobenius
 from linframe.errors import InputError, NumericalWarning
 from linframe.linearization import Linearization
-from linframe.options import Seed, as_generator, check_flag, check_integer
+from linframe.linearization.registry import DEFAULT_FORM, as_linearization
 from linframe.polynomial import (
     MatrixPolynomial,
     Pencil,
@@ -21,9 +19,10 @@ from linframe.polynomial import (
     as_polynomial,
     dimensions_of,
 )
-from linframe.reduction.blas_threads import one_blas_thread
-from linframe.reduction.reducer import DEFAULT_FORM, reduce
-from linframe.registry import as_linearization
+from linframe.reduction.reducer import reduce
+from linframe.support.arrays import frobenius, times_power_of_two
+from linframe.support.blas_threads import one_blas_thread
+from linframe.support.options import Seed, as_generator, check_flag, check_integer
 
 # The relative distance to singularity that a given pencil may have. Pencils come from iterative
 # methods, and the result is singular to rounding in any case.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from linframe.arrays import EPS, Array, frobenius
+from linframe.support.arrays import EPS, Array, frobenius
 
 _ROTATIONS = 8
 _LOG_RADII = (0, 1, -1, 2, -2, 4, -4, 7, -7, 11, -11, 16, -16)

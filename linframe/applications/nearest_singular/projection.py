@@ -13,7 +13,7 @@ which is smooth for ε > 0 and rises to the squared distance as ε falls to 0.
 
 import numpy as np
 
-from linframe.arrays import EPS, Array, frobenius
+from linframe.support.arrays import EPS, Array, frobenius
 
 
 class Projection:

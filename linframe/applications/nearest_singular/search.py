@@ -12,8 +12,8 @@ from linframe.applications.nearest_singular.candidates import (
 from linframe.applications.nearest_singular.descent import descend
 from linframe.applications.nearest_singular.lower_bound import lower_bound
 from linframe.applications.nearest_singular.projection import Projection
-from linframe.arrays import EPS, Array
-from linframe.progress import progress_bar
+from linframe.support.arrays import EPS, Array
+from linframe.support.progress import progress_bar
 
 # A start enters this ladder of regularisations at one of its first rungs, each in turn. No one rung
 # suits all problems: a high one smooths poor minima away, but may smooth away the best as well.

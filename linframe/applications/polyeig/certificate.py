@@ -4,17 +4,17 @@ import attrs
 import numpy as np
 
 from linframe.applications.polyeig.pinning import pinning_change
-from linframe.applications.polyeig.precise import precise_product
 from linframe.applications.polyeig.qz import Run
 from linframe.applications.polyeig.residuals import null_vector, split_powers, values_at
 from linframe.applications.polyeig.schur import schur_residual
 from linframe.applications.polyeig.tropical import upper_hull
-from linframe.applications.scaling import log_norms, times_power_of_two
-from linframe.arrays import Array, Mask
+from linframe.applications.scaling import log_norms
 from linframe.errors import ConvergenceError
 from linframe.linearization import Linearization
 from linframe.polynomial import Dimensions, MatrixPolynomial, Pencil
 from linframe.reduction.reducer import StructuredReducer
+from linframe.support.arrays import Array, Mask, times_power_of_two
+from linframe.support.precise import precise_product
 
 
 @attrs.frozen(kw_only=True)

@@ -9,8 +9,8 @@ from itertools import product
 
 import numpy as np
 
-from linframe.arrays import EPS, Array
 from linframe.errors import ConvergenceError
+from linframe.support.arrays import EPS, Array
 
 
 def pinning_change(S: Array, eigenvalues: Array) -> Array:

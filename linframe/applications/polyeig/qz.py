@@ -7,14 +7,14 @@ from typing import NamedTuple, Self
 import attrs
 import numpy as np
 
-from linframe.applications.kernels import lapack
 from linframe.applications.polyeig.tropical import block_exponents
-from linframe.applications.scaling import Scaling, times_power_of_two
-from linframe.arrays import EPS, Array, frobenius
+from linframe.applications.scaling import Scaling
 from linframe.errors import ContractError, ConvergenceError
 from linframe.linearization import Linearization
+from linframe.linearization.bound import checked_build
 from linframe.polynomial import MatrixPolynomial
-from linframe.reduction.problem import checked_build
+from linframe.support.arrays import EPS, Array, frobenius, times_power_of_two
+from linframe.support.kernels import lapack
 
 # From this size on, the time to accumulate Q is worth saving.
 _LARGE = 100

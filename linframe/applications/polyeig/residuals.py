@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
-from linframe.applications.kernels import lapack
-from linframe.applications.scaling import times_power_of_two
-from linframe.arrays import EPS, Array, frobenius
 from linframe.polynomial import MatrixPolynomial
+from linframe.support.arrays import EPS, Array, frobenius, times_power_of_two
+from linframe.support.kernels import lapack
 
 
 def split_powers(points: Array, logs: Array) -> tuple[Array, Array]:

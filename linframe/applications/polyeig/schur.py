@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linframe.applications.polyeig.precise import precise_product
-from linframe.arrays import Array
-from linframe.coefficients import stack_coefficients
 from linframe.errors import InputError, LinframeError, NumericalWarning
 from linframe.polynomial import Pencil, PolynomialLike, as_pencil
+from linframe.polynomial.coefficients import stack_coefficients
+from linframe.support.arrays import Array
+from linframe.support.precise import precise_product
 
 
 def schur_perturbation(

@@ -20,10 +20,10 @@ from linframe.applications.polyeig.certificate import (
 )
 from linframe.applications.polyeig.qz import Run
 from linframe.applications.polyeig.vectors import Side, eigenvectors, standardised
-from linframe.arrays import Array, frobenius, read_only
 from linframe.errors import ConvergenceError, NumericalWarning
 from linframe.linearization import Linearization
-from linframe.polynomial import MatrixPolynomial
+from linframe.polynomial import MatrixPolynomial, adopt
+from linframe.support.arrays import Array, frobenius, read_only
 
 
 class Part(NamedTuple):
@@ -121,7 +121,7 @@ class Eigensolution:
 
     def _core_perturbation(self) -> tuple[MatrixPolynomial, str]:
         """ΔP for the coefficients that were solved for, and how it was found."""
-        core = MatrixPolynomial._adopt(self.polynomial.coefficients[self._span])
+        core = adopt(self.polynomial.coefficients[self._span])
         found, failures = [], []
         for method, attempt in self._attempts(core):
             try:

@@ -12,19 +12,19 @@ from linframe.applications.polyeig.residuals import backward_errors, null_vector
 from linframe.applications.polyeig.solution import Eigensolution, Part, merged
 from linframe.applications.polyeig.tropical import root_exponents, separated_spans, upper_hull
 from linframe.applications.scaling import log_norms
-from linframe.arrays import EPS, Array
 from linframe.errors import ConvergenceError, InputError, NumericalWarning
 from linframe.linearization import Linearization
+from linframe.linearization.bound import check_size
+from linframe.linearization.registry import DEFAULT_FORM, as_linearization
 from linframe.polynomial import (
     Dimensions,
     MatrixPolynomial,
     PolynomialLike,
+    adopt,
     as_polynomial,
     dimensions_of,
 )
-from linframe.reduction.problem import check_size
-from linframe.reduction.reducer import DEFAULT_FORM
-from linframe.registry import as_linearization
+from linframe.support.arrays import EPS, Array
 
 # When the tropical roots span more bits than this, one run may not do, so its outcome is checked.
 _SAFE_SPREAD = 16
@@ -70,7 +70,7 @@ def polyeig(
     form._require_symmetry(P)
     plain, logs = form.without_symmetry(), log_norms(P)
     span = _nonzero_span(logs)
-    core, logs = MatrixPolynomial._adopt(P.coefficients[span]), logs[span]
+    core, logs = adopt(P.coefficients[span]), logs[span]
     if not plain.accepts(core.dims):
         # Left in, the zero coefficients would give eigenvalues near 0 or ∞, not at them.
         plain = as_linearization(DEFAULT_FORM)

@@ -9,9 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from linframe.arrays import Array
 from linframe.linearization import Linearization
 from linframe.polynomial import MatrixPolynomial
+from linframe.support.arrays import Array
 
 # Neighbouring tropical roots this many bits apart can be solved for separately.
 _GAP = 10

@@ -7,10 +7,10 @@ import numpy as np
 
 from linframe.applications.polyeig.qz import Run, homogeneous
 from linframe.applications.polyeig.residuals import null_vector, values_at, weights
-from linframe.applications.scaling import log_norms, times_power_of_two
-from linframe.arrays import EPS, Array
+from linframe.applications.scaling import log_norms
 from linframe.errors import InputError
 from linframe.polynomial import MatrixPolynomial
+from linframe.support.arrays import EPS, Array, times_power_of_two
 
 Side = Literal["left", "right"]
 

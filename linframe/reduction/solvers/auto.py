@@ -2,13 +2,13 @@
 
 import math
 
-from linframe.arrays import frobenius
 from linframe.linearization import Linearization
 from linframe.reduction.iterate import Iterate, Step
 from linframe.reduction.result import Status
 from linframe.reduction.solvers.base import StepFailure, StepSolver
 from linframe.reduction.solvers.direct import Direct
 from linframe.reduction.solvers.min_norm import MinNorm, least_norm, stall
+from linframe.support.arrays import frobenius
 
 _GOOD_CONTRACTION = 0.25
 # The first trust radius for ‖(X, Y)‖, relative to ‖I‖.

@@ -2,11 +2,11 @@
 
 import scipy.linalg
 
-from linframe.arrays import EPS, frobenius
 from linframe.linearization import Linearization
 from linframe.reduction.iterate import Iterate, Step
 from linframe.reduction.solvers.base import StepSolver, unsolvable
 from linframe.reduction.step_operator import StepOperator, kronecker_matrix
+from linframe.support.arrays import EPS, frobenius
 
 
 class Dense(StepSolver):

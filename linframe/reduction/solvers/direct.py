@@ -4,9 +4,9 @@ import numpy as np
 
 from linframe.errors import ContractError
 from linframe.linearization import Linearization
-from linframe.polynomial import Pencil
+from linframe.linearization.bound import checked_extract
+from linframe.polynomial import adopt_pencil
 from linframe.reduction.iterate import Iterate, Step
-from linframe.reduction.problem import checked_extract
 from linframe.reduction.solvers.base import StepSolver
 
 
@@ -24,7 +24,7 @@ class Direct(StepSolver):
 
     def advance(self, current: Iterate) -> Iterate:
         form, P = self.problem.form, self.problem.P
-        E = Pencil._adopt(current.E)
+        E = adopt_pencil(current.E)
         X, Y = map(np.asarray, form.direct_step(P + checked_extract(form, E, P.dims), E))
         p, q = E.shape
         if X.shape != (q, q) or Y.shape != (p, p):

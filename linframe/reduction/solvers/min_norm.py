@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linframe.arrays import EPS, Array, Mask, frobenius
 from linframe.linearization import Linearization
 from linframe.reduction.iterate import Iterate, Step
 from linframe.reduction.result import Status
 from linframe.reduction.solvers.base import StepFailure, StepSolver, unsolvable
 from linframe.reduction.step_operator import StepOperator, interleaved
+from linframe.support.arrays import EPS, Array, Mask, frobenius
 
 
 class KrylovSolution(NamedTuple):

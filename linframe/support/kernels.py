@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from linframe.arrays import Array
+from linframe.support.arrays import Array
 
 
 def lapack(name: str, *arrays: Array) -> Any:

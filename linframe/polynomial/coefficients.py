@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from linframe.arrays import Array, frobenius, read_only
 from linframe.errors import InputError, InputTypeError
+from linframe.support.arrays import Array, frobenius, read_only
 
 
 def as_matrices(value: Any) -> list[Any]:

@@ -11,9 +11,10 @@ from typing import Any
 import pluggy
 
 from linframe.errors import ContractError, InputError, InputTypeError, PluginWarning
-from linframe.linearization import Linearization
+from linframe.linearization.base import Linearization
 
 PROJECT = "linframe"
+DEFAULT_FORM = "first-companion"
 hookimpl = pluggy.HookimplMarker(PROJECT)
 
 

@@ -11,13 +11,14 @@ import attrs
 
 from linframe.errors import ConvergenceError, InputTypeError, NumericalWarning
 from linframe.linearization import Linearization
-from linframe.options import check_flag, check_integer
+from linframe.linearization.registry import DEFAULT_FORM
 from linframe.polynomial import MatrixPolynomial, PolynomialLike, as_polynomial, dimensions_of
-from linframe.progress import progress_bar
-from linframe.reduction.blas_threads import one_blas_thread
 from linframe.reduction.problem import naming
-from linframe.reduction.reducer import DEFAULT_FORM, StructuredReducer, make_reducer
+from linframe.reduction.reducer import StructuredReducer, make_reducer
 from linframe.reduction.result import Reduction
+from linframe.support.blas_threads import one_blas_thread
+from linframe.support.options import check_flag, check_integer
+from linframe.support.progress import progress_bar
 
 __all__ = ["reduce_many"]
 

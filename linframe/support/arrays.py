@@ -30,3 +30,12 @@ def read_only(array: Array) -> Array:
     """Lock an array that nobody else will write to, and return it."""
     array.setflags(write=False)
     return array
+
+
+def times_power_of_two(array: Array, exponents: Array | int) -> Array:
+    """array·2^exponents, real or complex, even where 2^exponents alone would overflow."""
+    if not np.iscomplexobj(array):
+        return np.asarray(np.ldexp(array, exponents))
+    scaled = np.empty(array.shape, complex)
+    scaled.real, scaled.imag = np.ldexp(array.real, exponents), np.ldexp(array.imag, exponents)
+    return scaled

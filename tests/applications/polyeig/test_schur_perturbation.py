@@ -4,9 +4,9 @@ import pytest
 import scipy.linalg
 
 import linframe as lf
-from linframe.applications.polyeig.precise import precise_product
 from linframe.errors import NumericalWarning
 from linframe.gallery import random_polynomial
+from linframe.support.precise import precise_product
 from oracles import FIRST, identity_error, to_mpmath
 
 L = FIRST.build(random_polynomial(3, 3, 2, rng=0))

@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 import scipy.linalg
 
-from linframe.arrays import Array, Mask, frobenius
 from linframe.errors import ConvergenceError
 from linframe.reduction.step_operator import StepOperator, interleaved, kronecker_matrix
+from linframe.support.arrays import Array, Mask, frobenius
 
 Norm: TypeAlias = Literal["fro", 2]
 

@@ -9,21 +9,23 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from linframe.arrays import EPS, Array, frobenius, read_only
-from linframe.errors import InputError, NumericalWarning
-from linframe.linearization import Linearization
-from linframe.options import Seed, as_generator, check_flag
-from linframe.polynomial import PolynomialLike, dimensions_of
-from linframe.reduction.conditioning import (
+from linframe.analysis.conditioning import (
     Conditioning,
     Norm,
     estimated_conditioning,
     exact_conditioning,
 )
-from linframe.reduction.problem import Problem, check_size, prepare
-from linframe.reduction.reducer import DEFAULT_FORM, StructuredReducer
+from linframe.errors import InputError, NumericalWarning
+from linframe.linearization import Linearization
+from linframe.linearization.bound import check_size
+from linframe.linearization.registry import DEFAULT_FORM
+from linframe.polynomial import PolynomialLike, dimensions_of
+from linframe.reduction.problem import Problem, prepare
+from linframe.reduction.reducer import StructuredReducer
 from linframe.reduction.result import Status
 from linframe.reduction.solvers import SOLVERS, StepFailure
+from linframe.support.arrays import EPS, Array, frobenius, read_only
+from linframe.support.options import Seed, as_generator, check_flag
 
 __all__ = ["Bounds", "bounds"]
 

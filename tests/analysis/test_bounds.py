@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import linframe as lf
+from linframe.analysis import conditioning
 from linframe.errors import InputTypeError, NumericalWarning
 from linframe.gallery import mobile_manipulator, random_perturbation, random_polynomial
-from linframe.reduction import conditioning
 from linframe.reduction.solvers import min_norm
 
 NORMS = ["fro", 2]

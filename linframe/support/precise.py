@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from linframe.arrays import Array
+from linframe.support.arrays import Array
 
 
 def precise_product(A: Array, B: Array) -> Array:

@@ -9,10 +9,10 @@ from typing import Any, Self, TypeAlias
 import attrs
 import numpy as np
 
-from linframe.arrays import Array, frobenius, read_only
-from linframe.coefficients import as_matrices, stack_coefficients
 from linframe.errors import InputError, InputTypeError
-from linframe.options import check_integer
+from linframe.polynomial.coefficients import as_matrices, stack_coefficients
+from linframe.support.arrays import Array, frobenius, read_only
+from linframe.support.options import check_integer
 
 
 @attrs.frozen(cache_hash=True)
@@ -183,6 +183,16 @@ class Pencil(MatrixPolynomial):
 
 
 PolynomialLike: TypeAlias = MatrixPolynomial | Sequence[Any] | Array
+
+
+def adopt(coefficients: Array) -> MatrixPolynomial:
+    """The polynomial of an array that the package has just computed: no copy and no check."""
+    return MatrixPolynomial._adopt(coefficients)
+
+
+def adopt_pencil(coefficients: Array) -> Pencil:
+    """As ``adopt``, for a pencil."""
+    return Pencil._adopt(coefficients)
 
 
 def as_polynomial(value: PolynomialLike) -> MatrixPolynomial:

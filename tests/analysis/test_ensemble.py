@@ -7,10 +7,10 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import linframe as lf
-from linframe import progress
 from linframe.errors import InputTypeError, NumericalWarning
 from linframe.gallery import random_perturbation, random_polynomial
-from linframe.reduction.blas_threads import one_blas_thread
+from linframe.support import progress
+from linframe.support.blas_threads import one_blas_thread
 
 COMPANION = lf.get_linearization("first-companion")
 

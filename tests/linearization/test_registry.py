@@ -9,8 +9,8 @@ import attrs
 import pytest
 
 import linframe as lf
-from linframe import registry
 from linframe.errors import InputTypeError, PluginWarning
+from linframe.linearization import registry
 
 FirstCompanion = type(lf.get_linearization("first-companion"))
 INSTALLED = sorted(registry.Registry().forms())

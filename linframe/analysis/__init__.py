@@ -1,0 +1,1 @@
+"""About reductions: bounds, conditioning, the smallest ΔP and ensembles."""

@@ -1,0 +1,25 @@
+"""Matrix polynomials and pencils, as immutable values."""
+
+from linframe.polynomial.values import (
+    Dimensions,
+    MatrixPolynomial,
+    Pencil,
+    PolynomialLike,
+    adopt,
+    adopt_pencil,
+    as_pencil,
+    as_polynomial,
+    dimensions_of,
+)
+
+__all__ = [
+    "Dimensions",
+    "MatrixPolynomial",
+    "Pencil",
+    "PolynomialLike",
+    "adopt",
+    "adopt_pencil",
+    "as_pencil",
+    "as_polynomial",
+    "dimensions_of",
+]

@@ -1,0 +1,1 @@
+"""What every layer needs: norms, checks of options, whole-file writes, progress, precision."""
