@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from linframe import errors, gallery
+from linframe import bases, errors, gallery
 from linframe._version import __version__
 from linframe.analysis.bounds import Bounds, bounds
 from linframe.analysis.ensemble import reduce_many
@@ -32,6 +32,7 @@ from linframe.linearization.registry import (
     register_plugin,
 )
 from linframe.polynomial import Dimensions, MatrixPolynomial, Pencil
+from linframe.polynomial.interpolation import interpolate
 from linframe.reduction.reducer import StructuredReducer, reduce
 from linframe.reduction.result import Reduction, Status
 
@@ -59,12 +60,14 @@ __all__ = [
     "Symmetry",
     "__version__",
     "available_linearizations",
+    "bases",
     "bounds",
     "eigenstructure",
     "errors",
     "gallery",
     "get_linearization",
     "hookimpl",
+    "interpolate",
     "load_polynomial",
     "load_reduction",
     "nearest_singular",

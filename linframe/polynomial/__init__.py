@@ -1,5 +1,7 @@
 """Matrix polynomials and pencils, as immutable values."""
 
+from linframe.polynomial.basis import Basis
+from linframe.polynomial.families import MONOMIAL
 from linframe.polynomial.values import (
     Dimensions,
     MatrixPolynomial,
@@ -13,6 +15,8 @@ from linframe.polynomial.values import (
 )
 
 __all__ = [
+    "MONOMIAL",
+    "Basis",
     "Dimensions",
     "MatrixPolynomial",
     "Pencil",

@@ -5,14 +5,17 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
+from scipy.sparse import csr_array, issparse
 
 from linframe.errors import InputError, InputTypeError
 from linframe.support.arrays import Array, frobenius, read_only
 
 
 def as_matrices(value: Any) -> list[Any]:
-    """Two or more numeric matrices of one shape. Sparse ones stay so, and arrays are not copied."""
+    """Two or more numeric matrices of one shape. Sparse ones stay so, and arrays are not copied.
+
+    A bare 0 becomes a zero matrix, which is sparse if any other is.
+    """
     if _is_one_matrix(value):
         raise InputError(
             f"got one matrix of shape {np.shape(value)}; expected a list of coefficients "
@@ -24,8 +27,9 @@ def as_matrices(value: Any) -> list[Any]:
             f"not {type(value).__name__}"
             + ("; lf.load_polynomial reads files" if isinstance(value, str | PathLike) else "")
         )
-    if isinstance(value, np.ndarray) and value.ndim == 2 and 1 in value.shape:
-        value = value.ravel()  # A MATLAB cell array, as scipy.io.loadmat returns it.
+    cell = isinstance(value, np.ndarray) and value.ndim == 2 and 1 in value.shape
+    if cell:
+        value = np.ravel(value)  # A MATLAB cell array, as scipy.io.loadmat returns it.
     matrices = [_as_matrix(item, k) for k, item in enumerate(value)]
     if not matrices:
         raise InputError("the list of coefficients is empty; at least two are needed")
@@ -34,15 +38,32 @@ def as_matrices(value: Any) -> list[Any]:
             "got one coefficient, a polynomial of grade 0; the grade must be at least 1"
         )
     expected = matrices[0].shape
-    for k, matrix in enumerate(matrices):
+    for matrix in matrices:
         if matrix.shape != expected:
-            raise InputError(
-                f"coefficient {k} has shape {matrix.shape}; expected {expected}, "
-                "the shape of coefficient 0"
-            )
+            # MATLAB has no scalars but its 1×1 matrices.
+            return _with_zeros(matrices, [cell or np.ndim(item) == 0 for item in value])
     if 0 in expected:
         raise InputError(f"the coefficients are empty: their shape is {expected}")
     return matrices
+
+
+def _with_zeros(matrices: list[Any], bare: list[bool]) -> list[Any]:
+    """Matrices whose shapes differ, if that is only because some are a bare 0."""
+    proper = {
+        k: matrix
+        for k, matrix in enumerate(matrices)
+        if not (bare[k] and matrix.shape == (1, 1) and matrix.sum() == 0)
+    }
+    first, expected = next((k, matrix.shape) for k, matrix in proper.items())
+    for k, matrix in proper.items():
+        if matrix.shape != expected:
+            raise InputError(
+                f"coefficient {k} has shape {matrix.shape}; expected {expected}, "
+                f"the shape of coefficient {first}"
+            )
+    sparse = any(issparse(matrix) for matrix in proper.values())
+    zero = csr_array(expected) if sparse else np.zeros(expected)
+    return as_matrices([proper.get(k, zero) for k in range(len(matrices))])
 
 
 def stack_coefficients(value: Any) -> Array:

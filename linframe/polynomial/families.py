@@ -1,0 +1,147 @@
+"""The bases with a three-term recurrence that linframe knows."""
+
+from fractions import Fraction
+from typing import Any
+
+import attrs
+import numpy as np
+
+from linframe.errors import InputError
+from linframe.polynomial.basis import (
+    Basis,
+    as_domain,
+    as_nodes,
+    check_basis,
+    describe_nodes,
+    span_of,
+)
+from linframe.polynomial.recurrence import RecurrenceBasis, Terms
+from linframe.polynomial.wide import BasisValues, Wide, unit_series
+from linframe.support.arrays import Array
+
+
+class Monomial(RecurrenceBasis):
+    """φ_k(λ) = λᵏ, the default."""
+
+    __slots__ = ()
+
+    def recurrence(self, k: int) -> Terms:
+        return 1, 0, 0
+
+    def check_grade(self, grade: int) -> None:
+        pass
+
+    def evaluate(self, coefficients: Array, z: complex) -> Array:
+        value: Array = coefficients[-1]
+        for coefficient in coefficients[-2::-1]:
+            value = value * z + coefficient
+        return value
+
+    def precise_values(self, points: Array, grade: int) -> BasisValues:
+        powers = [unit_series(1, points).at(0), Wide.of(points + 0.0)]
+        while len(powers) <= grade:
+            powers.append(powers[-1].times(powers[1]))
+        values = Wide.stack(powers)
+        lower = values.shifted()
+        factors = np.arange(grade + 1)[:, None]
+        return values.with_slopes(Wide(factors * lower.high, lower.low, lower.exponents))
+
+    def taylor(self, grade: int, count: int, at_infinity: bool) -> Array:
+        rows = np.eye(count, grade + 1)
+        return rows[:, ::-1] if at_infinity else rows
+
+
+MONOMIAL = Monomial()
+
+
+def as_basis(value: Any) -> Basis:
+    """A checked basis. Monomials are always ``MONOMIAL`` itself, which is quick to test for."""
+    return MONOMIAL if type(value) is Monomial else check_basis(value)
+
+
+def mapped(terms: Terms, centre: Fraction, scale: Fraction) -> Terms:
+    """The recurrence in λ = centre + scale·x, from a rational one in x."""
+    alpha, beta, gamma = terms
+    return scale * alpha, centre + scale * beta, scale * gamma
+
+
+def _on(domain: tuple[float, float], terms: Terms) -> Terms:
+    a, b = map(Fraction, domain)
+    return mapped(terms, (a + b) / 2, (b - a) / 2)
+
+
+@attrs.frozen
+class Chebyshev(RecurrenceBasis):
+    """φ_k(λ) = T_k(x), of the first kind, where x maps ``domain`` = (a, b) onto (−1, 1)."""
+
+    domain: tuple[float, float] = attrs.field(default=(-1, 1), converter=as_domain)
+
+    def recurrence(self, k: int) -> Terms:
+        return _on(self.domain, (Fraction(1, 2), 0, Fraction(1, 2)) if k else (1, 0, 0))
+
+
+@attrs.frozen
+class Legendre(RecurrenceBasis):
+    """φ_k(λ) = P_k(x), with P_k(1) = 1, where x maps ``domain`` = (a, b) onto (−1, 1)."""
+
+    domain: tuple[float, float] = attrs.field(default=(-1, 1), converter=as_domain)
+
+    def recurrence(self, k: int) -> Terms:
+        return _on(self.domain, (Fraction(k + 1, 2 * k + 1), 0, Fraction(k, 2 * k + 1)))
+
+
+@attrs.frozen(eq=False, repr=False)
+class Newton(RecurrenceBasis):
+    """φ_k(λ) = (λ − x₀)⋯(λ − x_{k−1}), for distinct real or complex ``nodes`` x.
+
+    Grade d takes d nodes, or the d + 1 of an interpolation, whose last is in no φ_k.
+    """
+
+    nodes: Array = attrs.field(converter=as_nodes)
+
+    @property
+    def domain(self) -> tuple[float, float] | None:  # type: ignore[override]
+        return span_of(self.nodes)
+
+    def recurrence(self, k: int) -> Terms:
+        return 1, self.nodes[k].item(), 0
+
+    def check_grade(self, grade: int) -> None:
+        if len(self.nodes) not in (grade, grade + 1):
+            raise InputError(
+                f"a Newton basis of grade {grade} needs {grade} or {grade + 1} nodes, "
+                f"not {len(self.nodes)}"
+            )
+
+    def at_grade(self, grade: int) -> Basis:
+        if grade + 1 < len(self.nodes):
+            return Newton(self.nodes[: grade + 1])
+        return super().at_grade(grade)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.nodes,)
+
+    def __repr__(self) -> str:
+        return describe_nodes(type(self).__name__, self.nodes)
+
+
+@attrs.frozen(eq=False, repr=False)
+class Tabulated(RecurrenceBasis):
+    """The first functions of any recurrence, from its ``table``: how a file holds a user's."""
+
+    terms: Array
+    domain: tuple[float, float] | None = attrs.field(
+        default=None, converter=attrs.converters.optional(as_domain)
+    )
+
+    def recurrence(self, k: int) -> Terms:
+        if k >= self.terms.shape[2]:
+            raise InputError(f"{self} is not known at a higher grade")
+        alpha, beta, gamma = (
+            high if high.imag else Fraction(high.real) + Fraction(low.real)
+            for high, low in self.terms[:, :, k].T.tolist()
+        )
+        return alpha, beta, gamma
+
+    def __repr__(self) -> str:
+        return f"Tabulated(<a recurrence up to grade {self.terms.shape[2]}>)"

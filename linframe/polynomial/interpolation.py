@@ -1,0 +1,151 @@
+"""Chebyshev interpolation of a matrix-valued function."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.fft import dct
+
+from linframe.errors import ConvergenceError, InputError, InputTypeError
+from linframe.polynomial.families import Chebyshev
+from linframe.polynomial.values import MatrixPolynomial
+from linframe.support.arrays import EPS, Array
+from linframe.support.options import check_integer
+
+MAX_GRADE = 1024
+
+_NOISE = 1e-13  # Coefficients that stop falling below this are taken for F's rounding errors.
+_PATIENCE = 256  # The samples after which an entry may be taken for nothing but such errors.
+_PROBES = np.array([-0.8147, 0.1270, 0.6324])  # On no grid, so that aliasing shows there.
+
+
+def interpolate(
+    F: Callable[[float], Any], domain: tuple[float, float], *, grade: int | None = None
+) -> MatrixPolynomial:
+    """The Chebyshev interpolant of F on an interval.
+
+    ``polyeig(interpolate(F, (a, b))).in_domain()`` solves F(λ)x = 0 for λ in [a, b].
+
+    Parameters
+    ----------
+    F
+        A function of one real number that returns a matrix, dense or sparse, or a number.
+    domain
+        The interval (a, b). F is evaluated at both ends too.
+    grade
+        Interpolate at this many Chebyshev points of the second kind, plus one. By default the
+        grade is the least, up to 1024, at which each entry is accurate to rounding, relative to
+        that entry's largest value on the interval.
+
+    Returns
+    -------
+    MatrixPolynomial
+        In the basis ``Chebyshev(domain)``; 1×1 if F is scalar.
+
+    Raises
+    ------
+    ConvergenceError
+        If no grade up to 1024 is enough. Its ``result`` is the last interpolant.
+    InputError
+        If a value of F is not finite, or differs in shape from the others.
+    """
+    if not callable(F):
+        raise InputTypeError(f"F must be a function of one number, not {type(F).__name__}")
+    basis = Chebyshev(domain)
+    sample = _Sampler(F, *basis.domain)
+    if grade is not None:
+        values = sample(_points(check_integer("grade", grade, 1)))
+        return MatrixPolynomial(_coefficients(values), basis=basis)
+    values, probed = sample(_points(16)), sample(_PROBES)
+    while True:
+        count, coefficients = len(values) - 1, _coefficients(values)
+        floor = _floor(values, coefficients, sample.reach)
+        if floor is not None:
+            fitted = np.tensordot(Chebyshev().values(_PROBES, count), coefficients, (0, 0))
+            if (np.abs(fitted - probed) <= 4 * count * floor).all():
+                return MatrixPolynomial(_chopped(coefficients, floor), basis=basis)
+        if count >= 2 * MAX_GRADE:
+            raise ConvergenceError(
+                f"no interpolant of grade up to {MAX_GRADE} is accurate to rounding on "
+                f"{basis.domain}: F has a pole, a jump or a kink on or near that interval, "
+                "oscillates too fast, or is computed inaccurately",
+                MatrixPolynomial(coefficients, basis=basis),
+                remedy="Split or shorten the interval, or choose the grade with grade=",
+            )
+        between = sample(_points(2 * count)[1::2])
+        values = np.insert(values.astype(between.dtype), np.arange(1, count + 1), between, axis=0)
+
+
+class _Sampler:
+    """F at points of [−1, 1], mapped to the domain, with its values checked."""
+
+    def __init__(self, F: Callable[[float], Any], a: float, b: float) -> None:
+        self._F, self._a, self._b = F, a, b
+        self._first: tuple[float, tuple[int, ...]] | None = None
+        self._dtype: type = float
+        self.reach = 2 * max(abs(a), abs(b)) / (b - a)  # A point's rounding error, over u.
+
+    def __call__(self, points: Array) -> Array:
+        mapped = np.clip(self._a * ((1 - points) / 2) + self._b * ((1 + points) / 2), self._a, None)
+        values = [self._at(min(z, self._b)) for z in mapped.tolist()]
+        return np.array(values, self._dtype)
+
+    def _at(self, z: float) -> Array:
+        raw: Any = self._F(z)
+        try:  # A copy, since F may reuse its array.
+            value = np.array(raw.toarray() if hasattr(raw, "toarray") else raw)
+        except ValueError:
+            raise InputError(f"F({z}) is ragged: its rows differ in length") from None
+        if value.dtype.kind not in "biufc":
+            raise InputTypeError(f"F({z}) must be a matrix of floats or a number, not {raw!r:.60}")
+        self._first = self._first or (z, value.shape)
+        if value.shape != self._first[1]:
+            raise InputError(
+                f"F changes shape: F({self._first[0]}) has shape {self._first[1]}, "
+                f"but F({z}) has shape {value.shape}"
+            )
+        if value.ndim not in (0, 2) or not value.size:
+            raise InputError(f"F({z}) has shape {value.shape}; expected a matrix or a number")
+        if not np.isfinite(value).all():
+            kind = "NaN" if np.isnan(value).any() else "Inf"
+            raise InputError(f"F({z}) has {kind}; F must be finite on the whole domain")
+        if value.dtype.kind == "c":
+            self._dtype = complex
+        return np.atleast_2d(value)
+
+
+def _points(grade: int) -> Array:
+    """The extrema of T_grade, descending. The sine keeps them exactly symmetric."""
+    return np.sin(np.pi * np.arange(grade, -grade - 1, -2) / (2 * grade))
+
+
+def _coefficients(values: Array) -> Array:
+    coefficients: Array = dct(values / (len(values) - 1), type=1, axis=0)
+    coefficients[[0, -1]] /= 2
+    return coefficients
+
+
+def _floor(values: Array, coefficients: Array, reach: float) -> Array | None:
+    """For each entry, the size of a negligible coefficient; None if an entry is unresolved.
+
+    An entry is resolved if the upper half of its coefficients is below its rounding unit, or has
+    levelled off where rounding errors in F, or in its argument, explain it.
+    """
+    count = len(values) - 1
+    size = np.abs(values).max(axis=0)
+    third, fourth = np.split(np.abs(coefficients[count // 2 + 1 :]), 2)
+    tail = np.maximum(third.max(axis=0), fourth.max(axis=0))
+    slope = (np.abs(np.diff(values, axis=0)).T / -np.diff(_points(count))).max(axis=-1).T
+    noise = np.maximum(_NOISE * size, EPS * reach * slope)
+    if count >= _PATIENCE:  # An entry that is a difference of large ones has their errors.
+        noise = np.maximum(noise, EPS * size.max())
+    level = third.mean(axis=0) <= 2.5 * fourth.mean(axis=0)
+    if not ((tail <= EPS * size) | (level & (tail <= noise))).all():
+        return None
+    return np.asarray(np.maximum(EPS * size, 2 * tail))
+
+
+def _chopped(coefficients: Array, floor: Array) -> Array:
+    """Without each entry's negligible last coefficients, which would add spurious eigenvalues."""
+    kept = np.logical_or.accumulate((np.abs(coefficients) > floor)[::-1])[::-1]
+    return np.where(kept, coefficients, 0)[: max(int(kept.any(axis=(1, 2)).sum()), 2)]
