@@ -3,8 +3,9 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterable
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed, wait
+from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import nullcontext
+from queue import SimpleQueue
 from typing import Any, TypeAlias
 
 import attrs
@@ -57,6 +58,11 @@ def reduce_many(
         The number of pairs in each task of the executor. By default small problems are grouped.
     **options
         Those of ``StructuredReducer``.
+
+    Raises
+    ------
+    concurrent.futures.CancelledError
+        If the executor cancels a task, as when it is shut down with ``cancel_futures=True``.
 
     Warns
     -----
@@ -155,11 +161,16 @@ def _tasks(reducer: StructuredReducer, problems: list[_Pair], chunksize: int | N
 
 def _distribute(tasks: list[_Task], executor: Executor, progress: bool | None) -> list[Reduction]:
     futures: list[Future[list[Reduction]]] = []
+    # as_completed would wait for ever for a future that the executor cancels as it shuts down.
+    finished: SimpleQueue[Future[list[Reduction]]] = SimpleQueue()
     try:
         for task in tasks:
             futures.append(executor.submit(_reduce_task, task))
+            futures[-1].add_done_callback(finished.put)
         with progress_bar(sum(len(task.pairs) for task in tasks), "Reducing", progress) as bar:
-            for future in as_completed(futures):
+            for _ in futures:
+                if (future := finished.get()).cancelled():
+                    raise CancelledError("the executor cancelled reductions before they had run")
                 bar.update(len(future.result()))
     except BaseException as error:
         running = [future for future in futures if not future.cancel()]

@@ -1,6 +1,6 @@
 import multiprocessing
 import threading
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -220,3 +220,28 @@ def test_the_progress_bar(capsys, monkeypatch):
 def test_bad_input(problems, options, error, message):
     with pytest.raises(error, match=message):
         lf.reduce_many(problems, **options)
+
+
+def test_an_executor_that_cancels_its_tasks_raises():
+    release, outcome = threading.Event(), []
+
+    class Closing(CountingExecutor):
+        def submit(self, *arguments):
+            future = super().submit(*arguments)
+            if self.submitted == 4:
+                self.shutdown(wait=False, cancel_futures=True)
+                release.set()
+            return future
+
+    def run():
+        executor = Closing(1)
+        executor.submit(release.wait)  # Keeps the three tasks waiting.
+        try:
+            lf.reduce_many(pairs(3), executor=executor, chunksize=1)
+        except CancelledError as error:
+            outcome.append(str(error))
+
+    thread = threading.Thread(target=run, daemon=True)  # So that a hang fails, and ends.
+    thread.start()
+    thread.join(30)
+    assert outcome == ["the executor cancelled reductions before they had run"]
