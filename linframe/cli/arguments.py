@@ -2,14 +2,16 @@
 
 import argparse
 import ast
-from collections.abc import Callable
+import cmath
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NoReturn
 
 from linframe._version import __version__
-from linframe.cli import commands
+from linframe.cli import commands, inputs
 from linframe.io import MAX_BYTES
-from linframe.linearization.registry import DEFAULT_FORM
 from linframe.reduction.solvers import SOLVERS
+
+_TAKE_NUMBERS = ("--near", "--domain", "--nodes", "--weights")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -21,13 +23,33 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"linframe: error: {message} (see {self.prog} --help)\n")
 
 
-def make_parser() -> argparse.ArgumentParser:
-    """The parser. It sets ``command`` to the function that does the work."""
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """The arguments. ``command`` does the work, and lists what it read in ``sources``."""
+    return _make_parser().parse_args(_attach_values(words), argparse.Namespace(sources=[]))
+
+
+def _attach_values(words: Sequence[str]) -> list[str]:
+    """Write --near -1+2i as --near=-1+2i, since argparse would take the value for a flag."""
+    joined: list[str] = []
+    for word in words:
+        last = joined[-1] if joined else ""
+        if last in _TAKE_NUMBERS and not word.startswith("--"):
+            joined[-1] += f"={word}"
+        elif last.startswith("--domain=") and "," not in last and not word.startswith("--"):
+            joined[-1] += f",{word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _make_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="linframe", description="Matrix polynomials and their linearizations.")
     parser.add_argument("--version", action="version", version=f"linframe {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    def add(name: str, command: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
+    def add(
+        name: str, command: Callable[[argparse.Namespace], Iterable[object]]
+    ) -> argparse.ArgumentParser:
         subparser = subparsers.add_parser(name, help=command.__doc__, description=command.__doc__)
         subparser.set_defaults(command=command)
         return subparser
@@ -58,12 +80,20 @@ def make_parser() -> argparse.ArgumentParser:
 def _with_polynomial(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
     group = parser.add_argument_group("the polynomial and its linearization")
     add = group.add_argument
-    add("files", nargs="*", metavar="FILE", help="the file with P, or one for each coefficient")
-    add("--example", choices=commands.EXAMPLES, help="a built-in P, in place of FILE")
-    add("--variable", metavar="NAMES", help="which variable holds P, or a list such as K,C,M")
+    add(
+        "files",
+        nargs="*",
+        metavar="FILE",
+        help="the file with P, or a file or 0 for each power of λ",
+    )
+    add("--example", choices=inputs.EXAMPLES, help="a built-in P, in place of FILE")
+    add("--variable", metavar="NAMES", help="which variable holds P, or a list such as K,C+G,M")
+    add("--basis", choices=inputs.BASES, help="the basis of the coefficients; default: monomial")
+    add("--domain", type=_numbers, metavar="A,B", help="for chebyshev and legendre; default: -1,1")
+    add("--nodes", type=_numbers, metavar="X0,X1,...", help="for newton and lagrange")
     add("--grade", type=int, metavar="D", help="pad P with zero leading coefficients")
     add("--times-lambda-plus-one", action="store_true", help="multiply P by λ + 1")
-    add("--linearization", default=DEFAULT_FORM, metavar="NAME", help=f"default: {DEFAULT_FORM}")
+    add("--linearization", metavar="NAME", help="the form; see linframe list")
     add(
         "--option",
         action="append",
@@ -79,6 +109,22 @@ def _with_polynomial(parser: argparse.ArgumentParser) -> argparse.ArgumentParser
     return parser
 
 
+def _number(text: str) -> complex:
+    """A finite number, real unless it ends in i or j."""
+    plain = "".join(text.split()).replace("−", "-")
+    try:
+        number = complex(plain[:-1] + "j" if plain.endswith("i") else plain)
+    except ValueError:
+        number = cmath.nan
+    if not cmath.isfinite(number):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a finite number such as 2.5 or -1+3i")
+    return number if number.imag else number.real
+
+
+def _numbers(text: str) -> list[complex]:
+    return [_number(word) for word in text.strip("()[]").split(",")]
+
+
 def _option(text: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not (key and equals):
@@ -86,4 +132,8 @@ def _option(text: str) -> tuple[str, Any]:
     try:
         return key, ast.literal_eval({"true": "True", "false": "False"}.get(value, value))
     except (SyntaxError, ValueError):
+        pass
+    try:  # MATLAB's 1+2i is no Python literal.
+        return key, tuple(_numbers(value)) if "," in value else value
+    except argparse.ArgumentTypeError:
         return key, value

@@ -10,41 +10,83 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import BinaryIO, TypeAlias
 
+import attrs
 import numpy as np
 
 from linframe.errors import FileAccessError, InputError, InputTypeError, LinframeError
-from linframe.io import mat4, mat5, mat73, matrix_market, numpy_files, octave_text
+from linframe.io import (
+    harwell_boeing,
+    mat4,
+    mat5,
+    mat73,
+    matrix_market,
+    numpy_files,
+    octave_text,
+    tables,
+)
 from linframe.io.text import encoding_of
 from linframe.io.variables import Variables, check_size
+from linframe.support.atomic import FilePath
 
-FilePath: TypeAlias = str | os.PathLike[str]
 _Reader: TypeAlias = Callable[[BinaryIO, int], Variables]
 
 _HEAD_BYTES = 4096
-_REFUSED = {
-    b"Octave-1-": "Octave's binary format is not read; save it there with -v7",
-    b"\x89HDF": "HDF5 is read only as a MAT file of version 7.3; in Octave, save with -v7",
-    b"version https://git-lfs": "this is a Git LFS pointer, not the data; run git lfs pull",
+_UNPACK = "is not read; unpack it first (only gzip is unpacked here)"
+_REFUSED = {  # Patterns for the start of a file.
+    rb"Octave-1-": "Octave's binary format is not read; save it there with -v7",
+    rb"\x89HDF": "HDF5 is read only as a MAT file of version 7.3; in Octave, save with -v7",
+    rb"version https://git-lfs": "this is a Git LFS pointer, not the data; run git lfs pull",
+    rb"\xd0\xcf\x11\xe0": numpy_files.SPREADSHEET,
+    rb"(\0{4})?\x00\x12\x7b\x50": "PETSc's binary format is not read; write Matrix Market "
+    "instead (-mat_view :K.mtx:ascii_matrixmarket), or use PetscBinaryRead in MATLAB and save -v7",
+    rb"PAR1|ARROW1": "Parquet and Arrow are not read; write each coefficient with to_csv",
+    rb"\x80[\x02-\x05]": "a pickle is never read; load it yourself and use numpy.savez",
+    rb".{257}ustar": f"a tar archive {_UNPACK}",
+    rb"BZh\d": f"a bzip2 file {_UNPACK}",
+    rb"\xfd7zXZ": f"an xz file {_UNPACK}",
+    rb"\x28\xb5\x2f\xfd": f"a Zstandard file {_UNPACK}",
+    rb"7z\xbc\xaf": f"a 7z archive {_UNPACK}",
+    rb"Rar!": f"a RAR archive {_UNPACK}",
 }
 
 
-@contextmanager
-def open_variables(path: FilePath, max_bytes: int) -> Iterator[Variables]:
-    """Yield the variables of a file. An error inside the block is reported with the path."""
-    name = "file"
-    with _open(path) as file, ExitStack() as cleanup, np.errstate(all="ignore"):
+@attrs.define
+class File:
+    """An open file."""
+
+    path: FilePath
+    kind: str = "file"
+    variables: Variables = attrs.field(factory=dict)
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Report any error inside the block in one line, with the path."""
+        path = one_line(str(self.path))
         try:
-            stream = _gunzip(file, max_bytes) if _head(file).startswith(b"\x1f\x8b") else file
-            name, reader = _recognise(_head(stream), cleanup)
-            yield reader(stream, max_bytes)
+            with np.errstate(all="ignore"):
+                yield
         except LinframeError as error:
-            raise type(error)(_one_line(f"{path}: {error}")) from error.__cause__
+            error.cause = one_line(error.cause)
+            error.add_context(path)
+            raise
         except MemoryError as error:
             raise InputError(f"{path}: there is not enough memory to read it") from error
         except Exception as error:
             # What zlib, zipfile, SciPy and h5py raise on bad bytes is documented nowhere.
-            message = f"{path}: truncated or damaged {name} ({error})"
-            raise InputError(_one_line(message)) from error
+            message = f"{path}: truncated or damaged {self.kind} ({error})"
+            raise InputError(one_line(message)) from error
+
+
+@contextmanager
+def open_file(path: FilePath, max_bytes: int) -> Iterator[File]:
+    """Yield a file with its variables listed, which can be read until the block ends."""
+    file = File(path)
+    with _open(path) as raw, ExitStack() as cleanup:
+        with file.reading():
+            stream = _gunzip(raw, max_bytes) if _head(raw).startswith(b"\x1f\x8b") else raw
+            file.kind, reader = _recognise(_head(stream), cleanup)
+            file.variables = reader(stream, max_bytes)
+        yield file
 
 
 def _open(path: FilePath) -> BinaryIO:
@@ -87,21 +129,26 @@ def _recognise(head: bytes, cleanup: ExitStack) -> tuple[str, _Reader]:
     if mat4.byte_order(head):
         return "MAT file", mat4.scan
     for signature, advice in _REFUSED.items():
-        if head.startswith(signature):
+        if re.match(signature, head, re.DOTALL):
             raise InputError(advice)
-    text = head.decode(encoding_of(head), "replace").strip()
-    if not text:
+    text = head.decode(encoding_of(head), "replace")
+    if harwell_boeing.HEADER.match(text):
+        return "Harwell–Boeing file", harwell_boeing.scan
+    text = text.strip()
+    if not text and len(head) < _HEAD_BYTES:
         raise InputError("the file is empty")
     if re.match(r"%%?MatrixMarket", text, re.IGNORECASE):
         return "Matrix Market file", matrix_market.scan
     if re.search(r"^# Created by Octave|[#%] name: \S+\s+[#%] type: ", text):
         return "Octave text file", octave_text.scan
+    if not re.search(r"[\x00-\x08\x0e-\x19]", text):
+        return "table", tables.scan
     raise InputError(
-        "not a MAT, Octave text, .npz, .npy or Matrix Market file; "
-        "in MATLAB or Octave, save with -v7"
+        "not a MAT, Octave text, .npz, .npy, Matrix Market or Harwell–Boeing file, nor a table of "
+        "numbers; in MATLAB or Octave, save with -v7"
     )
 
 
-def _one_line(message: str) -> str:
-    # Names and values come from the file, and may hold line breaks or terminal escapes.
+def one_line(message: str) -> str:
+    """Names and values come from the file, and may hold line breaks or terminal escapes."""
     return "".join(char if char.isprintable() else " " for char in message)

@@ -32,14 +32,15 @@ def scan(stream: BinaryIO, max_bytes: int) -> Variables:
     headers = _walk(stream)
     listed = scipy.io.whosmat(cast(Any, stream))  # The stubs want a path.
     pairs: list[tuple[str, Variable]] = []
-    for (name, shape, _), (kind, is_complex) in zip(listed, headers, strict=True):
-        numbers = Numbers(tuple(map(int, shape)), is_complex, partial(_read, stream, name))
+    for (name, shape, _), (kind, is_complex, rows) in zip(listed, headers, strict=True):
+        read, entries = partial(_read, stream, name), rows if kind == _SPARSE else None
+        numbers = Numbers(tuple(map(int, shape)), is_complex, read, entries=entries)
         pairs.append((name, Unread("text") if kind == _TEXT else numbers))
     return by_name(pairs)
 
 
-def _walk(stream: BinaryIO) -> list[tuple[int, bool]]:
-    """Each variable's kind and whether it is complex; whosmat omits that, and misses a cut."""
+def _walk(stream: BinaryIO) -> list[tuple[int, bool, int]]:
+    """Each variable's kind, whether it is complex, and its stored rows. whosmat misses a cut."""
     size = stream.seek(0, os.SEEK_END)
     position, headers = 0, []
     while position < size:
@@ -51,7 +52,7 @@ def _walk(stream: BinaryIO) -> list[tuple[int, bool]]:
         code, rows, cols, imaginary, name_bytes = struct.unpack(f"{order}5i", header)
         precision, kind = divmod(code % 1000, 10)
         # A sparse matrix is a table of row, column, real part and perhaps imaginary part.
-        headers.append((kind, cols == 4 if kind == _SPARSE else bool(imaginary)))
+        headers.append((kind, cols == 4 if kind == _SPARSE else bool(imaginary), rows))
         parts = 2 if imaginary and kind != _SPARSE else 1
         position += _HEADER_BYTES + name_bytes + rows * cols * parts * _ITEM_BYTES[precision]
     if position > size:

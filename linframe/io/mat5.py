@@ -34,6 +34,7 @@ from linframe.io.variables import (
 )
 
 _FILE_HEADER_BYTES = 128
+_SCIPY = (b"MATLAB 5.0 MAT-file Platform: posix", b"MATLAB 5.0 MAT-file Platform: nt")
 _PEEK_BYTES = 4096  # Enough for an array's flags, dimensions and name.
 
 # Types of element.
@@ -57,6 +58,7 @@ class _Header(NamedTuple):
     """The start of an array, and where its contents lie."""
 
     flags: int
+    entries: int  # For which a sparse matrix has room.
     shape: tuple[int, ...]
     name: str
     start: int
@@ -130,19 +132,28 @@ class _File:
         if array.type != _ARRAY:
             raise ValueError(f"expected an array, found an element of type {array.type}")
         if array.start == array.stop:  # MATLAB's [] inside a cell.
-            return _Header(0, (0, 0), "", array.stop, array.stop)
+            return _Header(0, 0, (0, 0), "", array.stop, array.stop)
         elements = self._elements(data, array.start, array.stop)
-        flags = self._integers(data, next(elements))[0]
+        flags, entries = self._integers(data, next(elements))
         shape = () if flags & 0xFF == _OPAQUE else self._integers(data, next(elements))
         name = next(elements)
         text = bytes(data[name.start : name.stop]).decode("latin-1")
-        return _Header(flags, shape, text, name.stop + -name.stop % 8, array.stop)
+        return _Header(flags, entries, shape, text, name.stop + -name.stop % 8, array.stop)
 
     def _variable(self, body: Callable[[], memoryview], header: _Header) -> Variable:
         kind = header.flags & 0xFF
         if kind in _NUMERIC:
             is_complex = bool(header.flags & _COMPLEX)
-            return Numbers(header.shape, is_complex, partial(self._values, body, header))
+            # Octave labels a sparse logical matrix as dense, but its length gives it away.
+            is_short = header.stop - header.start < math.prod(header.shape)
+            is_sparse = kind == _SPARSE or (header.flags & _LOGICAL and is_short)
+            return Numbers(
+                header.shape,
+                is_complex,
+                partial(self._values, body, header),
+                entries=header.entries if is_sparse else None,
+                by_scipy=self.header.startswith(_SCIPY),
+            )
         if kind == _CHAR:
             return Text(partial(self._values, body, header))
         if kind == _CELL:
@@ -176,7 +187,7 @@ class _File:
         data, flags = body(), header.flags
         parts = list(itertools.islice(self._elements(data, header.start, header.stop), 5))
         if flags & _LOGICAL and len(parts) == 3:
-            flags = flags & ~0xFF | _SPARSE  # Octave labels a sparse logical matrix as dense.
+            flags = flags & ~0xFF | _SPARSE
         expected = (3 if flags & 0xFF == _SPARSE else 1) + bool(flags & _COMPLEX)
         if len(parts) != expected or any(part.type not in _VALUE_TYPES for part in parts):
             raise ValueError("the values of an array are not of a known type")

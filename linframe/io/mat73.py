@@ -101,11 +101,14 @@ class _File:
         def read() -> Any:
             starts = self._values(parts["jc"]).ravel().astype(np.int64)
             if not starts.any():  # A zero matrix has neither rows nor values.
-                return np.zeros(shape)
+                return csc_array(shape)
             rows = self._values(parts["ir"]).ravel().astype(np.int64)
             return csc_array((self._values(parts["data"]).ravel(), rows, starts), shape=shape)
 
-        return Numbers(shape, "data" in parts and _is_complex(parts["data"]), read)
+        data = parts.get("data")
+        if data is None:
+            return Numbers(shape, False, read, entries=0)
+        return Numbers(shape, _is_complex(data), read, entries=data.size)
 
 
 def _is_complex(dataset: Any) -> bool:

@@ -4,26 +4,30 @@ The numbers go through ``numpy.loadtxt``, because ``scipy.io.mmread`` stops at t
 that it does not expect and keeps what it has: it reads 1,5 as 1 and 1.5D+02 as 1.5.
 """
 
+import itertools
 import re
-from collections.abc import Callable, Iterator
-from typing import BinaryIO
+from collections.abc import Iterator
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from linframe.errors import InputError
-from linframe.io.text import Lines, from_triplets, join_parts, read_table
+from linframe.io.text import (
+    Lines,
+    check_ending,
+    from_triangle,
+    from_triplets,
+    join_parts,
+    read_table,
+)
 from linframe.io.variables import Numbers, Variables
-from linframe.support.arrays import Array
 
 _BANNER = re.compile(
-    r"%%?matrixmarket\s+matrix\s+(array|coordinate)\s+(real|double|integer|complex|pattern)"
+    r"%%?matrixmarket\s+matrix\s+(array|coordinate)"
+    r"\s+(real|double|integer|unsigned-integer|complex|pattern)"
     r"\s+(general|symmetric|skew-symmetric|hermitian)"
 )
-_MIRRORS: dict[str, Callable[[Array], Array]] = {
-    "symmetric": np.positive,
-    "skew-symmetric": np.negative,
-    "hermitian": np.conjugate,
-}
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[Dd](?=[+-]?\d)")
 
 
 def scan(stream: BinaryIO, max_bytes: int) -> Variables:
@@ -36,8 +40,7 @@ def scan(stream: BinaryIO, max_bytes: int) -> Variables:
     layout, field, symmetry = banner.groups()
     if field == "pattern":
         raise InputError("a Matrix Market pattern has positions but no values")
-    data = _data(lines)
-    sizes = next(data, "").split()
+    sizes = next(_content(lines), (0, ""))[1].split()
     if len(sizes) != (2 if layout == "array" else 3) or not all(map(str.isdecimal, sizes)):
         raise ValueError(f"expected the size of the matrix, found {' '.join(sizes)[:80]!r}")
     rows, cols, *entries = map(int, sizes)
@@ -46,11 +49,13 @@ def scan(stream: BinaryIO, max_bytes: int) -> Variables:
     is_complex = field == "complex"
     width = 2 if is_complex else 1
 
-    def read() -> Array:
-        matrix: Array
+    def data() -> Iterator[tuple[int, str]]:
+        return itertools.islice(_content(lines), 1, None)
+
+    def read() -> Any:
         if entries:
             table = read_table(data, entries[0], 2 + width)
-            matrix = from_triplets(table, (rows, cols), is_complex).toarray()
+            matrix = from_triplets(data, table, (rows, cols), is_complex)
         elif symmetry == "general":
             values = join_parts(read_table(data, rows * cols, width), is_complex)
             matrix = values.reshape(cols, rows).T
@@ -59,24 +64,16 @@ def scan(stream: BinaryIO, max_bytes: int) -> Variables:
             values = join_parts(read_table(data, int(stored.sum()), width), is_complex)
             matrix = np.zeros((rows, cols), values.dtype)
             matrix.T[stored.T] = values.ravel()  # The lower triangle, column by column.
-        return matrix if symmetry == "general" else _complete(matrix, symmetry)
+        return matrix if symmetry == "general" else from_triangle(matrix, symmetry)
 
-    return {"matrix": Numbers((rows, cols), is_complex, read)}
-
-
-def _data(lines: Lines) -> Iterator[str]:
-    for line in iter(lines.next_line, ""):
-        if not line.startswith("%"):
-            yield line.replace("D", "e").replace("d", "e")  # Fortran's exponent.
+    count = entries[0] * (1 if symmetry == "general" else 2) if entries else None
+    return {"matrix": Numbers((rows, cols), is_complex, read, entries=count)}
 
 
-def _complete(triangle: Array, symmetry: str) -> Array:
-    mirrored = _MIRRORS[symmetry](triangle.T)
-    np.fill_diagonal(mirrored, 0)
-    if np.logical_and(triangle, mirrored).any():
-        raise InputError(
-            f"the matrix is declared {symmetry} but lists entries on both sides of the diagonal; "
-            "keep one triangle, or declare it general"
-        )
-    triangle += mirrored
-    return triangle
+def _content(lines: Lines) -> Iterator[tuple[int, str]]:
+    """The lines that are neither blank nor comments, from the start of the file."""
+    lines.go_to()
+    for number, line in enumerate(lines, 1):
+        if (text := line.strip()) and text[0] != "%":
+            check_ending(line)
+            yield number, _FORTRAN_EXPONENT.sub("e", text) if "D" in text or "d" in text else text

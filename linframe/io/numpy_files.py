@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz files."""
+"""NumPy's .npy and .npz files, and the .npz files of ``scipy.sparse.save_npz``."""
 
 import math
 import os
@@ -6,13 +6,16 @@ import zipfile
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from typing import IO, BinaryIO
+from typing import IO, Any, BinaryIO
 
+import scipy.sparse
 from numpy.lib import format as npy
 
 from linframe.errors import InputError
 from linframe.io.variables import Numbers, Text, Unread, Variable, Variables, by_name, check_size
 from linframe.support.arrays import Array
+
+SPREADSHEET = "a spreadsheet (xlsx, xls, ods) is not read; save each coefficient's sheet as CSV"
 
 
 def scan_npy(stream: BinaryIO, max_bytes: int) -> Variables:
@@ -28,14 +31,30 @@ def scan_npz(stream: BinaryIO, max_bytes: int) -> Variables:
         archive.open(member).close()  # Compares its two names; a damaged one would hide an array.
     members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     if not members:
-        raise InputError("this zip archive holds no NumPy arrays")
-    return by_name(
+        names = set(archive.namelist())
+        if "mimetype" in names or any(name.startswith("xl/") for name in names):
+            raise InputError(SPREADSHEET)
+        raise InputError("this zip archive holds no NumPy arrays; unpack it, and name its files")
+    variables = by_name(
         (
             member.filename[:-4],
             _variable(partial(archive.open, member), member.file_size, max_bytes),
         )
         for member in members
     )
+    kind, shape, data = map(variables.get, ("format", "shape", "data"))
+    is_sparse = kind is not None and variables.keys() & {"indptr", "offsets", "row", "coords"}
+    if not (is_sparse and isinstance(shape, Numbers) and isinstance(data, Numbers)):
+        return variables
+    sizes = tuple(map(int, shape.dense()))
+    if len(sizes) != 2:
+        return {"matrix": Unread("sparse array that is no matrix")}
+
+    def read() -> Any:
+        check_size("the sparse matrix", sum(member.file_size for member in members), max_bytes)
+        return scipy.sparse.load_npz(stream)
+
+    return {"matrix": Numbers(sizes, data.is_complex, read, entries=math.prod(data.shape))}
 
 
 def _variable(

@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from linframe.io.text import Lines, from_triplets, join_parts, read_table
+from linframe.io.text import Lines, Rows, from_triplets, join_parts, read_table
 from linframe.io.variables import (
     Cell,
     Numbers,
@@ -45,7 +45,7 @@ class _File:
         self.lines = lines
         self.max_bytes = max_bytes
         self.is_crlf = lines.readline().endswith("\r\n")
-        lines.seek(0)
+        lines.go_to()
         self.line = lines.next_line()  # The first line that has not been used.
 
     def variables(self) -> Iterator[tuple[str, Variable]]:
@@ -76,7 +76,7 @@ class _File:
 
     def _named(self) -> tuple[str, Variable]:
         name = self._take("name")
-        start = self.lines.tell()
+        start = self.lines.tell(), self.lines.number
         kind = self._take("type").removeprefix("global ")
         if kind.endswith("string"):
             self._skip_strings()
@@ -121,7 +121,7 @@ class _File:
     def _skip_characters(self, count: int) -> None:
         # By length, in bytes, since a string can hold lines that look like a variable.
         while count > 0:
-            line = self.lines.readline()
+            line = self.lines.raw_line()
             if not line:
                 raise EOFError("it ends inside a string")
             count -= len(line.encode(errors="surrogateescape"))
@@ -146,7 +146,8 @@ class _File:
 
     def _range(self) -> Variable:
         self._advance()  # The legend, "# base, limit, increment".
-        base, limit, step = read_table([self._advance()], 1, 3)[0].tolist()
+        line = self.lines.number, self._advance()
+        base, limit, step = read_table(lambda: iter([line]), 1, 3)[0].tolist()
         # With a step of zero, the place of the limit holds the length.
         length = (limit - base) / step * (1 + 3 * EPS) + 1 if step else limit
         if not math.isfinite(length):
@@ -155,7 +156,7 @@ class _File:
         bounds = sorted((base, limit))
         return Numbers((1, count), False, lambda: np.clip(base + step * np.arange(count), *bounds))
 
-    def _numbers(self, name: str, kind: str, start: int) -> Numbers:
+    def _numbers(self, name: str, kind: str, start: tuple[int, int]) -> Numbers:
         keys, shape = self._header()
         is_complex = "complex" in kind
         width = 2 if is_complex else 1
@@ -169,37 +170,42 @@ class _File:
             rows, cols = shape[0], shape[1] * width
 
         def read() -> Any:
-            self.lines.seek(start)
-            self._advance()
-            self._header()
-            table = read_table(self._data(is_complex), rows, cols)
+            data = partial(self._data, start, is_complex)
+            table = read_table(data, rows, cols)
             if "float" in kind:  # Some versions write just the digits that identify a single.
                 table = table.astype(np.float32).astype(float)
-            return _arrange(table, kind, keys, shape)
+            return _arrange(data, table, kind, keys, shape)
 
-        numbers = Numbers(shape, is_complex, read)
+        is_sparse = any(word in kind for word in ("sparse", "diagonal", "permutation"))
+        numbers = Numbers(shape, is_complex, read, entries=rows if is_sparse else None)
         if (found := self._skip_data()) != rows:
             check_size(name, dense_bytes([numbers]), self.max_bytes)
             raise ValueError(f"{name} should have {rows} lines of numbers and has {found}")
         return numbers
 
-    def _data(self, is_complex: bool) -> Iterator[str]:
+    def _data(self, start: tuple[int, int], is_complex: bool) -> Iterator[tuple[int, str]]:
+        self.lines.go_to(*start)
+        self._advance()
+        self._header()
         while self.line and not _KEYWORD.match(self.line):
             line = re.sub(r"\bNA\b", "NaN", self.line) if "NA" in self.line else self.line
             if line[0] not in "#%":
-                yield line.translate(_SEPARATORS) if is_complex else line
+                yield self.lines.number, line.translate(_SEPARATORS) if is_complex else line
             self._advance()
 
 
-def _arrange(table: Array, kind: str, keys: dict[str, str], shape: tuple[int, ...]) -> Any:
+def _arrange(
+    data: Rows, table: Array, kind: str, keys: dict[str, str], shape: tuple[int, ...]
+) -> Any:
     is_complex = "complex" in kind
     if "sparse" in kind:
-        return from_triplets(table, shape, is_complex)
+        return from_triplets(data, table, shape, is_complex)
     counter = np.arange(1.0, len(table) + 1)
     if "diagonal" in kind:
-        return from_triplets(np.column_stack([counter, counter, table]), shape, is_complex)
+        return from_triplets(data, np.column_stack([counter, counter, table]), shape, is_complex)
     if "permutation" in kind:
-        matrix = from_triplets(np.column_stack([table, counter, np.ones_like(table)]), shape, False)
+        triplets = np.column_stack([table, counter, np.ones_like(table)])
+        matrix = from_triplets(data, triplets, shape, False)
         return matrix if keys["orient"] == "c" else matrix.T
     values = join_parts(table, is_complex)
     return values.reshape(shape, order="F") if "shape" in keys else values

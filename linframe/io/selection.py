@@ -1,20 +1,30 @@
 """Finding the polynomial among a file's variables, from their names and shapes alone."""
 
+import math
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import attrs
-import numpy as np
 
-from linframe.errors import InputError
-from linframe.io.variables import Cell, Numbers, Struct, Variable, Variables, find
+from linframe.errors import InputError, LinframeWarning, Remedy
+from linframe.io.choice import Choice, Term, check_matrices, listed
+from linframe.io.naming import DAMPING, ZERO, roles, usual_order
+from linframe.io.variables import (
+    LONGEST_LIST,
+    MAX_ITEMS,
+    Cell,
+    Numbers,
+    Struct,
+    Variable,
+    Variables,
+    find,
+    is_matrix,
+    shorten,
+)
 
-_ZERO = "0"  # Stands for a zero coefficient in a list of names.
 _NUMBERED = re.compile(r"(.*?[^\d_])_?([0-9]+)")
-_HOW = "with variable= (in the shell, --variable or --perturbation-variable)"
-_LONGEST_LIST = 12
 
 
 @attrs.frozen
@@ -24,61 +34,116 @@ class _Candidate:
     choice: str  # What to pass as ``variable`` to get it.
     parts: Sequence[tuple[str, Variable]]  # Named coefficients, or one 3-D array.
     doubt: str = ""  # Why it cannot be taken unless the user spells it out.
+    advice: str = ""  # What to do then.
+    left_out: Sequence[str] = ()  # Variables beside the coefficients that could be among them.
+    is_mechanical: bool = False
+
+    @property
+    def is_sound(self) -> bool:
+        shapes = [part.shape for _, part in self.parts if isinstance(part, Numbers)]
+        return not self.doubt and shapes == shapes[:1] * len(self.parts) and 0 not in shapes[0]
+
+    @property
+    def is_slight(self) -> bool:
+        """Whether these are only scalars, vectors or [], as t0 and t1 would be."""
+        return not any(_is_full(part) for _, part in self.parts)
 
 
-def select(variables: Variables, names: Sequence[str]) -> list[Numbers]:
-    """The coefficients in ascending powers, or one 3-D array of them.
+def select(variables: Variables, names: Sequence[str], flag: str) -> Choice:
+    """The polynomial. ``flag`` is how the command line gives ``names``.
 
     ``names`` lists the coefficients, or names one candidate, or is empty if the file should
     have only one.
     """
     if len(names) > 1:
-        return check_matrices(_listed(variables, names))
-    found = _named(variables, names[0]) if names else list(_candidates(variables, ""))
-    found = [candidate for candidate in found if not _is_incidental(candidate)] or found
-    if not found:
-        raise InputError(_nothing_found(variables))
+        choice = listed(names, partial(_terms, variables), ",")
+        used = [term.name for name in names for term in _terms(variables, 0, name)]
+        scope, prefix = _scope(variables, used[0])
+        return attrs.evolve(choice, left_out=_left_out(scope, prefix, used, choice.parts[0]))
+    if not names:
+        return _search(variables, "", flag)
+    (name,) = names
+    variable = find(variables, name)
+    if isinstance(variable, Struct):
+        return _search(variable.fields(), f"{name}.", flag)
+    scope, prefix = _scope(variables, name)
+    found = next(_within(name, variable), None) if variable else None
+    if found := found or _numbered(scope, prefix).get(name.removesuffix("_")):
+        return _take(found, flag)
+    raise InputError(
+        f"{name} ({_require(variables, name)}) is not a polynomial; name a row or column cell "
+        "array of two or more matrices or a 3-D array, or list the coefficients in ascending "
+        'powers, as in "K,C,M"'
+    )
+
+
+def _search(variables: Variables, prefix: str, flag: str) -> Choice:
+    """The only polynomial among the variables."""
+    everything = list(_candidates(variables, prefix))
+    found = (
+        [item for item in everything if not item.is_slight]
+        or [item for item in everything if item.is_sound and item.is_mechanical]
+        or [item for item in everything if item.is_sound]
+        or everything
+    )
+    # Beside matrices, scalars and vectors are far more likely to be parameters than coefficients.
+    matrices: dict[str, Numbers] = {}
+    if not any(item.is_mechanical or not item.is_slight for item in found):
+        matrices = dict(_full_matrices(variables, prefix))
+    shapes = Counter(matrix.shape for matrix in matrices.values())
+    if not found or max(shapes.values(), default=0) > 1:
+        raise _nothing_found(variables, prefix, matrices, found, flag)
     if len(found) > 1:
-        options = _shorten(f'"{item.choice}" ({_describe(item)})' for item in found)
-        raise InputError(f"found {len(found)} possible polynomials: {options}; choose one {_HOW}")
+        options = shorten(f'"{item.choice}" ({_describe(item)})' for item in found)
+        raise InputError(
+            f"found {len(found)} possible polynomials: {options}",
+            remedy=_with('Choose one, or a list of your own such as "K,C+G,M",', flag),
+        )
     (candidate,) = found
+    choice = _take(candidate, flag)
+    if left_out := candidate.left_out or list(matrices):
+        advice = "Name the coefficients"
+        if candidate.is_mechanical:
+            K, C, M = choice.names
+            advice += f', as "{candidate.choice}" or "{K},{"+".join([C, *left_out])},{M}",'
+        cause = f"read {choice.formula()}, which leaves out {shorten(left_out)}"
+        return attrs.evolve(choice, doubts=[LinframeWarning(cause, remedy=_with(advice, flag))])
+    return choice
+
+
+def _take(candidate: _Candidate, flag: str) -> Choice:
     if candidate.doubt:
-        raise InputError(f"{candidate.doubt} {_HOW}")
-    first = candidate.parts[0][1]
-    if len(candidate.parts) == 1 and isinstance(first, Numbers):
-        return [first]
-    return check_matrices(candidate.parts)
+        remedy = _with(candidate.advice, flag) if candidate.advice else None
+        raise InputError(candidate.doubt, remedy=remedy)
+    names, parts = zip(*candidate.parts, strict=True)
+    if isinstance(parts[0], Numbers) and len(parts) == 1 and len(parts[0].shape) == 3:
+        return Choice(names, parts)
+    terms = [Term(k, *part) for k, part in enumerate(candidate.parts)]
+    return Choice(names, check_matrices(terms), candidate.left_out)
 
 
-def check_matrices(parts: Sequence[tuple[str, Variable]]) -> list[Numbers]:
-    """The named coefficients, if all are matrices of one shape."""
-    matrices: list[Numbers] = []
-    for k, (name, part) in enumerate(parts):
-        if not isinstance(part, Numbers) or not _is_matrix(part):
-            raise InputError(f"coefficient {k}, {name} ({part}), is not a numeric matrix")
-        if matrices and (part.shape or (1, 1)) != (matrices[0].shape or (1, 1)):
-            raise InputError(
-                f"coefficient {k}, {name}, is a {part}; expected a {matrices[0]} like {parts[0][0]}"
-            )
-        matrices.append(part)
-    return matrices
+def _with(advice: str, flag: str) -> Remedy:
+    return Remedy(f"{advice} with variable=", shell=f"{advice} with {flag}")
 
 
-def _listed(variables: Variables, names: Sequence[str]) -> list[tuple[str, Variable]]:
-    given = {name: _require(variables, name) for name in names if name != _ZERO}
-    if not given:
-        raise InputError("at least one coefficient must be a variable, which gives the shape")
-    model = next(iter(given.values()))
-    shape = model.shape if isinstance(model, Numbers) and _is_matrix(model) else ()
-    zero = Numbers(shape, False, partial(np.zeros, shape))
-    return [(name, given.get(name, zero)) for name in names]
+def _terms(variables: Variables, power: int, text: str) -> list[Term]:
+    """The terms of a sum such as C+G."""
+    signed = [("", text)]
+    if find(variables, text) is None and re.fullmatch(r"[+-]?[^+-]+([+-][^+-]+)*", text):
+        signed = [(sign, name.strip()) for sign, name in re.findall(r"([+-]?)([^+-]+)", text)]
+    return [
+        Term(power, name, _require(variables, name), sign == "-")
+        for sign, name in signed
+        if name != ZERO
+    ]
 
 
 def _require(variables: Variables, name: str) -> Variable:
     variable = find(variables, name)
     if variable is None:
-        scope, prefix = _scope(variables, name)
-        raise InputError(f"there is no variable {name!r}; found {_inventory(scope, prefix)}")
+        raise InputError(
+            f"there is no variable {name!r}; found {_inventory(*_scope(variables, name))}"
+        )
     return variable
 
 
@@ -87,22 +152,6 @@ def _scope(variables: Variables, name: str) -> tuple[Variables, str]:
     path = name.rpartition(".")[0]
     parent = find(variables, path)
     return (parent.fields(), f"{path}.") if isinstance(parent, Struct) else (variables, "")
-
-
-def _named(variables: Variables, name: str) -> list[_Candidate]:
-    variable = find(variables, name)
-    if variable is not None and (found := list(_within(name, variable))):
-        return found
-    scope, prefix = _scope(variables, name)
-    if numbered := _numbered(scope, prefix).get(name.removesuffix("_")):
-        return [numbered]
-    variable = _require(variables, name)
-    if isinstance(variable, Struct):
-        raise InputError(_nothing_found(variable.fields(), f"{name}."))
-    raise InputError(
-        f"{name} ({variable}) is not a polynomial; name a row or column cell array of two or more "
-        'matrices or a 3-D array, or list the coefficients in ascending powers, as in "K,C,M"'
-    )
 
 
 def _candidates(variables: Variables, prefix: str) -> Iterator[_Candidate]:
@@ -118,9 +167,13 @@ def _within(name: str, variable: Variable) -> Iterator[_Candidate]:
     elif isinstance(variable, Numbers) and len(variable.shape) == 3:
         yield _Candidate(name, [(name, variable)])
     elif isinstance(variable, Cell) and sum(size != 1 for size in variable.shape) == 1:
-        parts = []
+        if math.prod(variable.shape) > MAX_ITEMS:
+            doubt = f"{name} is a {variable}; at most {MAX_ITEMS:,} coefficients are read"
+            yield _Candidate(name, [(name, variable)], doubt)
+            return
+        parts: list[tuple[str, Variable]] = []
         for k, item in enumerate(variable.items(), start=1):
-            if not _is_matrix(item):
+            if not is_matrix(item):
                 return
             parts.append((f"{name}{{{k}}}", item))
         if parts:
@@ -138,30 +191,29 @@ def _numbered(variables: Variables, prefix: str) -> dict[str, _Candidate]:
     for stem, group in groups.items():
         group.sort()
         parts = [(prefix + name, variables[name]) for _, name in group]
-        if len(parts) > 1 and any(_is_matrix(part) for _, part in parts):
+        if len(parts) > 1 and any(is_matrix(part) for _, part in parts):
             names = [name for name, _ in parts]
-            doubt = _doubt_numbering([power for power, _ in group], names)
-            by_stem = len(names) > _LONGEST_LIST and stem not in variables
+            doubt, advice = _doubt_numbering([power for power, _ in group], names)
+            by_stem = len(names) > LONGEST_LIST and stem not in variables
             choice = prefix + stem if by_stem else ",".join(names)
-            found[prefix + stem] = _Candidate(choice, parts, doubt)
+            left_out = _left_out(variables, prefix, names, parts[0][1])
+            found[prefix + stem] = _Candidate(choice, parts, doubt, advice, left_out)
     return found
 
 
-def _doubt_numbering(powers: list[int], names: list[str]) -> str:
+def _doubt_numbering(powers: list[int], names: list[str]) -> tuple[str, str]:
     k = next((k for k, power in enumerate(powers) if power != k), None)
     if k is None:
-        return ""
+        return "", ""
     if powers[k] < k:
-        return f"{names[k - 1]} and {names[k]} have the same number; list the coefficients"
-    missing = f"{names[k].rstrip('0123456789')}{k}"
-    found = f"found {_shorten(names)}, but {missing} is missing"
+        return f"{names[k - 1]} and {names[k]} have the same number", "List the coefficients"
+    doubt = f"found {shorten(names)}, but {names[k].rstrip('0123456789')}{k} is missing"
     if powers == list(range(1, len(powers) + 1)):
-        listed = _shorten(names, ",")
-        return (
-            f'{found}; choose "{listed}" if {names[0]} is the constant term, '
-            f'or "0,{listed}" if that is zero,'
+        given = shorten(names, ",")
+        return doubt, (
+            f'Choose "{given}" if {names[0]} is the constant term, or "0,{given}" if that is zero,'
         )
-    return f'{found}; list the coefficients, with 0 for a zero one as in "A0,0,A2",'
+    return doubt, 'List the coefficients, with 0 for a zero one as in "A0,0,A2",'
 
 
 def _mechanical(variables: Variables, prefix: str) -> Iterator[_Candidate]:
@@ -172,54 +224,87 @@ def _mechanical(variables: Variables, prefix: str) -> Iterator[_Candidate]:
     dampings = [name for name in "CD" if name in variables]
     # Beside a damping matrix D, a C of another shape is the output matrix of a control system.
     fitting = [name for name in dampings if getattr(variables[name], "shape", None) == mass.shape]
-    for damping in fitting or dampings:
+    K, M = f"{prefix}K", f"{prefix}M"
+    others = _left_out(variables, prefix, [K, M], mass)
+    for damping in fitting or ([] if others else dampings):
         parts = [(prefix + name, variables[name]) for name in ("K", damping, "M")]
-        yield _Candidate(",".join(name for name, _ in parts), parts)
-    if not dampings:
-        K, M = f"{prefix}K", f"{prefix}M"
-        doubt = (
-            f'found {K} and {M}, but no damping C or D; choose "{K},0,{M}" for K + λ²M, '
-            f'or "{K},{M}" for K + λM,'
+        left_out = [name for name in others if name != prefix + damping]
+        yield _Candidate(f"{K},{prefix}{damping},{M}", parts, left_out=left_out, is_mechanical=True)
+    if not fitting and (others or not dampings):
+        doubt = f"found {K} and {M}, but no damping C or D"
+        advice = f'Choose "{K},0,{M}" for K + λ²M, or "{K},{M}" for K + λM,'
+        if others:
+            doubt += f"; of their shape there is also {shorten(others)}"
+            choices = shorten((f'"{K},{name},{M}"' for name in others), " or ")
+            total = f', a sum such as "{K},{"+".join(others[:2])},{M}"' * (len(others) > 1)
+            advice = f"Choose {choices}{total}, or write 0 for no damping,"
+        parts = [(K, stiffness), (M, mass)]
+        yield _Candidate(
+            f"{K},{others[0] if others else ZERO},{M}", parts, doubt, advice, others[1:]
         )
-        yield _Candidate(f"{K},0,{M}", [(K, stiffness), (M, mass)], doubt)
 
 
-def _is_matrix(variable: Variable) -> bool:
-    return isinstance(variable, Numbers) and len(variable.shape) in (0, 2)
+def _left_out(variables: Variables, prefix: str, used: Sequence[str], model: Variable) -> list[str]:
+    """The other variables of a coefficient's shape. A scalar counts only if named as a damping."""
+    if not is_matrix(model):
+        return []
+    taken, shape = set(used), model.shape or (1, 1)
+    return [
+        prefix + name
+        for name, variable in variables.items()
+        if is_matrix(variable)
+        and (variable.shape or (1, 1)) == shape
+        and prefix + name not in taken
+        if shape != (1, 1) or (len(name) == 1 and name.isupper() and DAMPING in roles([name, "M"]))
+    ]
 
 
-def _is_incidental(candidate: _Candidate) -> bool:
-    """Whether these are scalars, vectors or [] that make no polynomial, such as x1 and x2."""
-    shapes = [part.shape for _, part in candidate.parts if isinstance(part, Numbers)]
-    is_sound = not candidate.doubt and shapes == shapes[:1] * len(candidate.parts)
-    if is_sound and 0 not in shapes[0]:
+def _is_full(variable: Variable) -> bool:
+    """Whether this is a matrix of two rows and columns at least, or a 3-D array of such."""
+    if not isinstance(variable, Numbers):
         return False
-    return all(sum(size > 1 for size in shape) < 2 for shape in shapes)
+    sizes = list(variable.shape)
+    if len(sizes) == 3:
+        del sizes[variable.coefficient_axis]
+    return sum(size > 1 for size in sizes) >= 2
+
+
+def _full_matrices(variables: Variables, prefix: str) -> Iterator[tuple[str, Numbers]]:
+    for name, variable in variables.items():
+        if isinstance(variable, Struct):
+            yield from _full_matrices(variable.fields(), f"{prefix}{name}.")
+        elif is_matrix(variable) and _is_full(variable):
+            yield prefix + name, variable
 
 
 def _describe(candidate: _Candidate) -> str:
-    kinds = _shorten(dict.fromkeys(str(part) for _, part in candidate.parts), " or ")
+    kinds = shorten(dict.fromkeys(str(part) for _, part in candidate.parts), " or ")
     count = len(candidate.parts)
-    return kinds if count == 1 else f"{count} coefficients, each a {kinds}"
+    left_out = f", without {shorten(candidate.left_out)}" if candidate.left_out else ""
+    return kinds if count == 1 else f"{count} coefficients, each a {kinds}{left_out}"
 
 
-def _nothing_found(variables: Variables, prefix: str = "") -> str:
-    found = f"no polynomial in {_inventory(variables, prefix)}"
-    if len(variables) == 1 and all(map(_is_matrix, variables.values())):
-        return f"{found}; give one file for each coefficient, or save them all in one"
-    return (
-        f"{found}; expected a cell array of matrices, a 3-D array, A0, A1, ... or M, C, K; "
-        f'other names can be listed in ascending powers, as in "K,B,M", {_HOW}'
+def _nothing_found(
+    variables: Variables,
+    prefix: str,
+    matrices: dict[str, Numbers],
+    slight: list[_Candidate],
+    flag: str,
+) -> InputError:
+    # The matrices come first, so that a long list is not cut before them.
+    rest = {prefix + name: variable for name, variable in variables.items()}
+    cause = f"no polynomial in {_inventory({**matrices, **rest}, '')}"
+    if len(variables) == 1 and all(map(is_matrix, variables.values())):
+        return InputError(f"{cause}; give one file for each coefficient, or save them all in one")
+    cause += "; expected a cell array of matrices, a 3-D array, A0, A1, ... or M, C, K"
+    if sound := [f'"{item.choice}"' for item in slight if item.is_sound]:
+        cause += f" (beside matrices, {shorten(sound, ' or ')} is taken only if it is named)"
+    example = ",".join((matrices and usual_order(list(matrices))) or "KBM")
+    return InputError(
+        cause, remedy=_with(f'List other names in ascending powers, as in "{example}",', flag)
     )
 
 
 def _inventory(variables: Variables, prefix: str) -> str:
-    listed = _shorten(f"{prefix}{name} ({variable})" for name, variable in variables.items())
-    return listed or "an empty list of variables"
-
-
-def _shorten(words: Iterable[str], separator: str = ", ") -> str:
-    listed = list(words)
-    if len(listed) > _LONGEST_LIST:
-        listed[_LONGEST_LIST - 1 : -1] = ["..."]
-    return separator.join(listed)
+    described = shorten(f"{prefix}{name} ({variable})" for name, variable in variables.items())
+    return described or "an empty list of variables"

@@ -1,15 +1,19 @@
-"""What the two text formats share: decoding, and strict reading of tables of numbers."""
+"""What the text formats share: decoding, and strict reading of tables of numbers."""
 
 import codecs
 import io
 import itertools
-from collections.abc import Iterable
-from typing import Any, BinaryIO
+from collections.abc import Callable, Iterator
+from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
 from scipy.sparse import coo_array
 
+from linframe.errors import InputError
 from linframe.support.arrays import Array
+
+Rows: TypeAlias = Callable[[], Iterator[tuple[int, str]]]
+"""Yields lines of data with their numbers in the file. It is called again to find a fault."""
 
 
 def encoding_of(head: bytes) -> str:
@@ -31,36 +35,63 @@ class Lines(io.TextIOWrapper):
         stream.seek(0)
         # Other code pages differ only inside comments and strings, which are skipped.
         super().__init__(stream, encoding, errors="surrogateescape", newline="")
+        self.number = 0  # Of the line that was read last.
 
     def close(self) -> None:
         """Leave the stream to the one who opened it."""
 
+    def go_to(self, position: int = 0, number: int = 0) -> None:
+        """Return to a position that ``tell`` gave, where ``number`` lines had been read."""
+        self.seek(position)
+        self.number = number
+
+    def raw_line(self) -> str:
+        """The next line as it stands; "" at the end of the file."""
+        self.number += 1
+        return self.readline()
+
     def next_line(self) -> str:
         """The next line that is not blank, stripped; "" at the end of the file."""
-        while line := self.readline():
+        while line := self.raw_line():
             if text := line.strip():
-                if line[-1] not in "\r\n":
-                    raise EOFError("its last line may be cut short; if not, add a line ending")
+                check_ending(line)
                 return text
         return ""
 
 
-def read_table(lines: Iterable[str], rows: int, cols: int) -> Array:
+def check_ending(line: str) -> None:
+    """Refuse a line of data that the end of the file may have cut."""
+    if line[-1] not in "\r\n":
+        raise EOFError("its last line may be cut short; if not, add a line ending")
+
+
+def read_table(source: Rows, rows: int, cols: int) -> Array:
     """Exactly ``rows`` lines of ``cols`` real numbers."""
-    remaining = iter(lines)
-    first = next(remaining, None)
+    lines = (line for _, line in source())
+    first = next(lines, None)
     table: Array = np.empty((0, cols))
     if first is not None:
         try:
-            table = np.loadtxt(itertools.chain([first], remaining), comments=None, ndmin=2)
-        except ValueError as error:
-            # After the semicolon NumPy advises on its own arguments.
-            raise ValueError(str(error).partition("; use")[0].rstrip(".")) from error
+            table = np.loadtxt(itertools.chain([first], lines), comments=None, ndmin=2)
+        except ValueError:
+            _find_fault(source, cols)
+            raise
     if table.shape != (rows, cols):
-        raise ValueError(
-            f"expected {rows} lines of {cols} numbers, found {len(table)} of {table.shape[1]}"
-        )
+        _find_fault(source, cols)
+        raise ValueError(f"expected {rows} lines of {cols} numbers, found {len(table)}")
     return table
+
+
+def _find_fault(source: Rows, cols: int) -> None:
+    for number, line in source():
+        words = line.split()
+        for word in words:
+            try:
+                float(word.replace("_", "?"))  # Python takes 1_000, and NumPy does not.
+            except ValueError:
+                raise ValueError(f"line {number}: {word[:40]!r} is not a number") from None
+        if len(words) != cols:
+            raise ValueError(f"line {number} has {len(words)} numbers; expected {cols}")
 
 
 def join_parts(table: Array, is_complex: bool) -> Array:
@@ -68,13 +99,39 @@ def join_parts(table: Array, is_complex: bool) -> Array:
     return np.ascontiguousarray(table).view(complex) if is_complex else table
 
 
-def from_triplets(table: Array, shape: tuple[int, ...], is_complex: bool) -> Any:
+def from_triplets(source: Rows, table: Array, shape: tuple[int, ...], is_complex: bool) -> Any:
     """The sparse matrix with these lines of row, column and value, counted from 1."""
     indices = table[:, :2]
     wrong = ((indices < 1) | (indices > shape) | (indices != np.floor(indices))).any(axis=1)
     if wrong.any():
-        row, col = indices[wrong][0]
-        raise ValueError(f"a matrix of shape {shape} has no entry ({row:g}, {col:g})")
+        first = int(wrong.argmax())
+        number, _ = next(itertools.islice(source(), first, None))
+        row, col = indices[first]
+        raise ValueError(
+            f"line {number}: a matrix of shape {shape} has no entry ({row:.15g}, {col:.15g})"
+        )
     rows, cols = indices.T.astype(np.int64) - 1
     values = join_parts(table[:, 2:], is_complex).ravel()
     return coo_array((values, (rows, cols)), shape=(shape[0], shape[1]))
+
+
+_MIRRORS: dict[str, Callable[[Array], Array]] = {
+    "symmetric": np.positive,
+    "skew-symmetric": np.negative,
+    "hermitian": np.conjugate,
+}
+
+
+def from_triangle(triangle: Any, symmetry: str) -> Any:
+    """The sparse matrix with this symmetry, of which only one of each two entries is stored."""
+    stored: Any = coo_array(triangle)
+    off = stored.row != stored.col
+    values = _MIRRORS[symmetry](stored.data[off])
+    mirrored = coo_array((values, (stored.col[off], stored.row[off])), stored.shape).tocsc()
+    stored = stored.tocsc()
+    if stored.astype(bool).multiply(mirrored.astype(bool)).count_nonzero():
+        raise InputError(
+            f"the matrix is declared {symmetry} but lists entries on both sides of the diagonal; "
+            "keep one triangle, or declare it general"
+        )
+    return stored + mirrored

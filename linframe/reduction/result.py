@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from linframe.archive import save_reduction
 from linframe.polynomial import MatrixPolynomial
-from linframe.reduction.archive import save_reduction
 from linframe.support.arrays import Array, frobenius, read_only
 
 

@@ -6,13 +6,15 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeAlias
 
 from linframe.errors import FileAccessError
 
+FilePath: TypeAlias = str | os.PathLike[str]
+
 
 @contextmanager
-def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+def atomic_write(path: FilePath) -> Iterator[BinaryIO]:
     """Yield a binary stream whose content replaces ``path`` once the block has succeeded."""
     target = Path(os.path.realpath(path))  # Write through a link, as open() would.
     scratch = target.parent / f".linframe-{secrets.token_hex(8)}.tmp"
@@ -31,7 +33,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             scratch.unlink()
 
 
-def check_writable(path: str | os.PathLike[str]) -> None:
+def check_writable(path: FilePath) -> None:
     """Refuse a path that cannot be written to, before the work is done and without touching it."""
     target = os.path.realpath(path)
     folder = os.path.dirname(target)

@@ -1,10 +1,12 @@
 import os
 import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 
 import linframe as lf
 from linframe.cli import main
@@ -14,6 +16,7 @@ from reference_data import data_path
 EXAMPLE = "reduce --example mobile_manipulator"
 P = random_polynomial(2, 2, 3, rng=0)
 E = random_perturbation(P, 1e-6, rng=0)
+K, C, M = np.array([[2.0, -1], [-1, 2]]), 0.1 * np.eye(2), np.diag([1.0, 2])
 
 
 @pytest.fixture
@@ -21,6 +24,10 @@ def run(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.savez("p.npz", coeffs=P.coefficients)
     scipy.io.savemat("e.mat", {"E0": E.coefficients[0], "E1": E.coefficients[1]})
+    scipy.io.savemat("model.mat", {"K": K, "C": C, "M": M})
+    scipy.io.savemat("rotor.mat", {"K": K, "C": C, "M": M, "G": [[0, 1], [-1, 0]]})
+    for name, matrix in {"K": K, "C": C, "M": M}.items():
+        scipy.io.mmwrite(f"{name}.mtx", matrix)
     np.save("wide.npy", np.ones((3, 1, 2)))
 
     def call(line):
@@ -73,16 +80,67 @@ def test_eig_prints_the_certified_floats(run, tmp_path):
     assert b"<svg" in (tmp_path / "spectrum.svg").read_bytes()
 
 
+@pytest.mark.parametrize("command", ["eig", "structure", "reduce --random 1e-8"])
+@pytest.mark.parametrize(
+    ("given", "read"),
+    [
+        ("model.mat", "K + λC + λ²M, 2×2, from model.mat"),
+        ("rotor.mat --variable K,C+G,M", "K + λ·(C+G) + λ²M, 2×2, from rotor.mat"),
+        ("rotor.mat --variable K,0,M", "K + λ·0 + λ²M, 2×2, from rotor.mat, without C, G"),
+        ("K.mtx 0 M.mtx", "K.mtx + λ·0 + λ²·M.mtx, 2×2, from separate files"),
+    ],
+)
+def test_what_was_read_goes_to_standard_error(run, command, given, read):
+    status, out, err = run(f"{command} {given}")
+    assert (status, err) == (0, f"linframe: read {read}\n")
+    assert ".m" not in out
+
+
+def test_both_inputs_of_a_reduction_are_described(run):
+    first, second = run("reduce p.npz --perturbation e.mat")[2].splitlines()
+    assert first.endswith("λ³·coeffs[3], 2×2, from p.npz")
+    assert second == "linframe: read E0 + λE1, 6×6, from e.mat"
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ("C.mtx K.mtx M.mtx", "the usual polynomial is K.mtx C.mtx M.mtx"),
+        ("rotor.mat", '"K,C+G,M", with --variable'),
+    ],
+)
+def test_doubts_are_worded_for_the_shell(run, given, words):
+    status, _, err = run(f"eig {given}")
+    assert status == 0
+    assert err.startswith("linframe: warning: ")
+    assert words in err
+
+
+@pytest.mark.parametrize("command", ["eig", "structure", "reduce --random 1e-8"])
+@pytest.mark.parametrize("given", ["big.mat", "big.mtx 0 big.mtx", "big.mtx 0 --grade 2"])
+def test_too_large_a_problem_is_refused_by_its_headers(run, command, given):
+    identity = scipy.sparse.identity(8000, format="csc")
+    scipy.io.savemat("big.mat", dict.fromkeys("KCM", identity))
+    scipy.io.mmwrite("big.mtx", identity)
+    tracemalloc.start()
+    status, _, err = run(f"{command} {given}")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (status, peak < 1e7) == (1, True)
+    assert "--max-size" in err
+
+
 def test_a_warning_is_one_line(run):
     np.save("singular.npy", np.ones((3, 2, 2)))
     status, _, err = run("eig singular.npy")
-    assert (status, err.count("\n")) == (0, 1)
-    assert err.startswith("linframe: warning: P is singular")
-    assert "linframe structure" in err
+    warning, _ = err.splitlines()
+    assert status == 0
+    assert warning.startswith("linframe: warning: P is singular")
+    assert "linframe structure" in warning
 
 
 def test_structure_list_and_version(run):
-    assert run("structure wide.npy") == (0, f"{lf.eigenstructure(np.ones((3, 1, 2)))}\n", "")
+    assert run("structure wide.npy")[:2] == (0, f"{lf.eigenstructure(np.ones((3, 1, 2)))}\n")
     assert [row.split()[0] for row in run("list")[1].splitlines()] == lf.available_linearizations()
     assert run("--version") == (0, f"linframe {lf.__version__}\n", "")
 
@@ -110,6 +168,17 @@ def test_structure_list_and_version(run):
         (f"{EXAMPLE} --random 1 --linearization fiedler --option order", "KEY=VALUE"),
         (f"{EXAMPLE} --random 1 --linearization block-kronecker --option epsilon=2", "0 to 1"),
         ("eig wide.npy", "linframe structure"),
+        ("eig wide.npy", "1×2, from wide.npy)"),
+        ("eig p.npz --max-bytes 10", "Raise --max-bytes"),
+        ("reduce p.npz --perturbation K.mtx 0 --output r.mat --plot K.mtx", "is an input"),
+        ("reduce p.npz --perturbation rotor.mat --perturbation-variable G", "not a polynomial"),
+        ("eig p.npz --domain -2 2", "--domain goes with --basis chebyshev or legendre"),
+        ("eig p.npz --basis legendre --nodes 1,2", "--nodes goes with --basis newton or lagrange"),
+        ("eig p.npz --basis lagrange", "needs --nodes"),
+        ("eig p.npz --basis lagrange --nodes -1,0,1", "needs 4 nodes"),
+        ("eig p.npz --basis chebyshev --domain -1,-3", "empty"),
+        ("eig p.npz --basis chebyshev --domain 0,x", "'x' is not a finite number"),
+        ("eig --example mobile_manipulator --basis legendre", "--basis goes with FILE"),
     ],
 )
 def test_failure_is_one_line(run, line, message):

@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -32,6 +33,15 @@ def refusal(path, *args, load=lf.load_polynomial, **options):
         load(path, *args, **options)
     assert len(str(caught.value).splitlines()) == 1
     return str(caught.value)
+
+
+def traced(function, *args, **options):
+    """What a call returns, and the most memory that it took."""
+    tracemalloc.start()
+    try:
+        return function(*args, **options), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def run_octave(folder, code):

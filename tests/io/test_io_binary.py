@@ -1,19 +1,33 @@
 """The binary formats, damaged files and the size limit."""
 
+import bz2
 import gzip
 import io
+import lzma
 import pickle
 import struct
 import sys
-import tracemalloc
+import tarfile
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.io
-from saved_files import A0, A1, A2, COMPLEX_P, NUMBERED, P, cell, refusal, write_v7, write_v73
-from scipy.sparse import csc_array
+from saved_files import (
+    A0,
+    A1,
+    A2,
+    COMPLEX_P,
+    NUMBERED,
+    P,
+    cell,
+    refusal,
+    traced,
+    write_v7,
+    write_v73,
+)
+from scipy.sparse import bsr_array, csc_array, save_npz
 
 import linframe as lf
 from linframe.errors import InputTypeError, MissingDependencyError
@@ -36,6 +50,13 @@ def npy_header(shape):
     return content(np.lib.format.write_array_header_1_0, header)
 
 
+def zipped(name):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        archive.writestr(name, "")
+    return stream.getvalue()
+
+
 SPARSE_CELL = {"c": cell(csc_array(A0), A1, A2)}
 FILES = {
     "v4": content(scipy.io.savemat, NUMBERED | {"A1": csc_array(A1), "s": "text"}, format="4"),
@@ -54,6 +75,27 @@ FILES = {
 def test_recognised_by_content(path, kind):
     path.write_bytes(FILES[kind])
     assert lf.load_polynomial(path) == lf.load_polynomial([str(path)]) == P
+    assert lf.MatrixPolynomial(lf.load_polynomial(path, sparse=True)) == P
+
+
+@pytest.mark.parametrize("kind", ["bsr", "coo", "csc", "csr", "dia"])
+def test_save_npz(tmp_path, kind):
+    matrices = [np.kron(A, [[1, 2], [3, 4]]) for A in COMPLEX_P.coefficients]
+    paths = [tmp_path / f"A{k}.npz" for k in range(3)]
+    for path, A in zip(paths, matrices, strict=True):
+        stored = bsr_array(A, blocksize=(2, 2)) if kind == "bsr" else csc_array(A).asformat(kind)
+        save_npz(path, stored)
+    assert lf.load_polynomial(paths) == lf.MatrixPolynomial(matrices)
+    assert lf.MatrixPolynomial(lf.load_polynomial(paths, sparse=True)) == lf.MatrixPolynomial(
+        matrices
+    )
+    assert "one file for each coefficient" in refusal(paths[0])
+
+
+def test_save_npz_with_a_bad_index(path):
+    parts = {"data": [1.0], "indices": [7], "indptr": [0, 1, 1], "shape": [2, 2], "format": b"csr"}
+    path.write_bytes(content(np.savez, **parts))
+    assert "damaged" in refusal([path, 0])
 
 
 def test_complex_version_4(path):
@@ -111,10 +153,21 @@ def test_damaged_bytes_do_not_crash(path, kind):
     ("data", "words"),
     [
         (b"", "empty"),
-        (b"1,2\n3,4\n", "not a MAT"),
+        (b"1,2\n3,4\n", "one file for each coefficient"),
+        (b"Dear colleague,\nthe matrices follow.\n", "no table of numbers"),
+        (zipped("xl/workbook.xml"), "sheet as CSV"),
+        (zipped("mimetype"), "ods"),
+        (zipped("K.mtx"), "unpack it"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(600), "xls"),
+        (struct.pack(">4i", 1211216, 2, 2, 0) + bytes(8), "PETSc"),
+        (struct.pack(">4q", 1211216, 2, 2, 0) + bytes(16), "PETSc's"),
+        (tarfile.TarInfo("K.mtx").tobuf(), "a tar archive"),
+        (gzip.compress(tarfile.TarInfo("K.mtx").tobuf()), "tar archive is not read; unpack"),
+        (bz2.compress(b"1 2"), "bzip2"),
+        (lzma.compress(b"1 2"), "xz"),
         (bytes(300), "not a MAT"),
         (b"\x89PNG\r\n\x1a\n" + bytes(200), "not a MAT"),
-        (pickle.dumps([A0, A1]), "not a MAT"),
+        (pickle.dumps([A0, A1]), "a pickle is never read"),
         (b"Octave-1-L\0", "-v7"),
         (b"\x89HDF\r\n\x1a\n", "7.3"),
         (b"PK\x05\x06" + bytes(18), "no NumPy arrays"),
@@ -193,12 +246,7 @@ def test_version_73_stays_inside_the_file(path, kind):
 
 
 def refused_unexpanded(path, **options):
-    tracemalloc.start()
-    try:
-        message = refusal(path, **options)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    message, peak = traced(refusal, path, **options)
     return "beyond the limit" in message and "max_bytes" in message and peak < 6e6
 
 
@@ -235,6 +283,23 @@ def test_declared_size_in_version_73(path):
 
     write_v73(path, {}, then=add)
     assert refused_unexpanded(path)
+
+
+@pytest.mark.parametrize(
+    ("shape", "kind"), [((10**7, 1, 1), "double"), ((10**8, 1), "cell"), ((1, 10**8), "cell")]
+)
+def test_too_many_coefficients_in_version_73(path, shape, kind):
+    def add(file):
+        dtype = pytest.importorskip("h5py").ref_dtype if kind == "cell" else float
+        file.create_dataset("c", shape, dtype, chunks=True).attrs["MATLAB_class"] = np.bytes_(kind)
+
+    write_v73(path, {}, then=add)
+    for options in ({}, {"variable": "c"}, {"sparse": True}):
+        message, peak = traced(refusal, path, **options)
+        assert "at most 100,000" in message
+        assert peak < 6e6
+    write_v73(path, NUMBERED, then=add)
+    assert lf.load_polynomial(path) == P
 
 
 def test_compressed_data_is_not_expanded(path):

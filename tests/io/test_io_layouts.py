@@ -41,7 +41,6 @@ LAYOUTS = {
     "MDK with an output matrix": {"M": A2, "D": A1, "K": A0, "C": np.ones((1, 3))},
     "struct": {"model": NUMBERED},
     "nested struct": {"run": {"name": "x", "model": {"c": cell(A0, A1, A2)}}},
-    "pages": {"pages": np.dstack([A0, A1, A2])},
     "sparse": {"c": cell(csc_array(A0), A1, csc_array(A2))},
     "mixed": {"c": cell(A0.astype(np.int16), A1.astype(np.float32), A2.astype(bool))},
 }
@@ -61,6 +60,26 @@ def test_layout_among_unrelated_variables(saved, layout):
     assert lf.load_polynomial(saved(UNRELATED | LAYOUTS[layout])) == P
 
 
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_layout_read_as_sparse(saved, layout):
+    loaded = lf.load_polynomial(saved(UNRELATED | LAYOUTS[layout]), sparse=True)
+    assert [(type(A), A.dtype) for A in loaded] == [(csc_array, float)] * 3
+    assert lf.MatrixPolynomial(loaded) == P
+
+
+def test_pages(saved):
+    assert lf.load_polynomial(saved({"pages": np.dstack([A0, A1])})) == lf.MatrixPolynomial(
+        [A0, A1]
+    )
+    path = saved(UNRELATED | {"pages": np.dstack([A0.T, A1.T, A2.T])})
+    assert lf.load_polynomial(path) == lf.MatrixPolynomial([A0.T, A1.T, A2.T])
+
+
+@pytest.mark.parametrize("variables", [{"c": cell(A0, 0, A2)}, {"K": A0, "C": 0, "M": A2}])
+def test_the_number_zero_is_a_zero_coefficient(saved, variables):
+    assert lf.load_polynomial(saved(variables)) == lf.MatrixPolynomial([A0, 0 * A0, A2])
+
+
 @pytest.mark.parametrize("store", [np.array, csc_array])
 def test_complex_and_zero_coefficients(saved, store):
     path = saved({"c": cell(A0, store(A1 + 1j * A0), A2, store(0 * A0))})
@@ -68,7 +87,7 @@ def test_complex_and_zero_coefficients(saved, store):
 
 
 def test_numbers_are_ordered_beyond_nine(saved):
-    path = saved({f"a{k}": float(k) for k in range(14)} | {"c": cell(A0, A1)})
+    path = saved({f"a{k}": float(k) for k in range(14)} | {"c": cell(1, 2)})
     assert '"a" (14 coefficients' in refusal(path)
     assert lf.load_polynomial(path, "a").coefficients.ravel().tolist() == list(range(14))
 
@@ -79,7 +98,8 @@ def test_numbers_are_ordered_beyond_nine(saved):
         ("c", [A2, A1]),
         ("A", [A0, A1, A2]),
         ("A0,A1,A2", [A0, A1, A2]),
-        (["A2", "A0"], [A2, A0]),
+        (["A1", "A2"], [A1, A2]),
+        ("A0, A1+A2 - s.K,-A2", [A0, A1, -A2]),
         (" A1, 0, s.K ", [A1, 0 * A0, A2]),
         ("s", [A2, A0, A1]),
         ("t.E", [A1, A0]),
@@ -94,9 +114,14 @@ def test_choosing(saved, variable, expected):
 @pytest.mark.parametrize(
     ("variables", "variable", "words"),
     [
-        (NUMBERED | {"c": cell(A0, A1)}, None, ['"c"', '"A0,A1,A2"', "variable=", "--variable"]),
+        (NUMBERED | {"c": cell(A0, A1)}, None, ['"c"', '"A0,A1,A2"', "variable="]),
         ({"M": A0, "C": A1, "D": A1, "K": A2}, None, ['"K,C,M"', '"K,D,M"']),
         ({"M": A0, "K": A2}, None, ['"K,0,M"', '"K,M"']),
+        ({"M": A0, "B": A1, "K": A2}, None, ['"K,B,M"']),
+        ({"M": A0, "B": A1, "G": A1, "K": A2}, None, ['"K,B,M"', '"K,G,M"', '"K,B+G,M"']),
+        ({"M": A0, "B": A1, "C": np.ones((1, 3)), "K": A2}, None, ['"K,B,M"']),
+        ({"M": A0, "C": A1, "D": A1, "G": A1, "K": A2}, None, ["without D, G"]),
+        ({"M": A0, "C": 0.1, "K": A2}, None, ["C, is a 1×1 matrix; expected a 2×3"]),
         ({"A0": A0, "A2": A2}, None, ["A1 is missing"]),
         ({"A1": A0, "A2": A1, "A3": A2}, None, ["A0 is missing", '"A1,A2,A3"', '"0,A1,A2,A3"']),
         ({"A1": A0, "A2": A1}, "A", ["A0 is missing"]),
@@ -137,15 +162,9 @@ def test_reference_samples(pattern):
 def test_ambiguous_reference_samples():
     assert "A1 is missing" in refusal(data_path("saved/ambiguous_gap.mat"))
     message = refusal(data_path("saved/ambiguous_two_cells.mat"))
-    assert all(word in message for word in ('"B"', '"coeffs2"', "choose"))
+    assert all(word in message for word in ('"B"', '"coeffs2"', "Choose"))
 
 
 @pytest.mark.parametrize("name", ["surveillance", "orr_sommerfeld", "shaft"])
 def test_nlevp(name):
     assert lf.load_polynomial(data_path(f"nlevp/{name}.mat")) == nlevp(name)
-
-
-def test_mass_first_is_read_as_written_but_with_a_warning(tmp_path):
-    np.savez(tmp_path / "model.npz", M=[[1]], C=[[2]], K=[[3]])
-    with pytest.warns(lf.LinframeWarning, match="usual polynomial is K,C,M"):
-        assert lf.load_polynomial(tmp_path / "model.npz", "M,C,K") == lf.MatrixPolynomial([1, 2, 3])

@@ -1,17 +1,20 @@
 """Saving a reduction and reading it back."""
 
+import zipfile
+from fractions import Fraction
 from pathlib import Path
 
 import attrs
 import numpy as np
 import pytest
 import scipy.io
-from saved_files import A0, A1, P, refusal, run_octave
+from saved_files import A0, A1, A2, P, refusal, run_octave
 
 import linframe as lf
-from linframe.reduction import archive
+from linframe import archive
 from linframe.reduction.result import IterationRecord, Reduction, Status
 
+DATA = Path(__file__).parent / "data"
 # The files under data/ hold this result in format version 1. Never write them again.
 VERSION_1 = Reduction(
     perturbation=lf.MatrixPolynomial([1e-20 * A1, 1e-20j * A0]),
@@ -81,7 +84,7 @@ def test_round_trip_of_a_run(tmp_path, suffix):
 
 @suffixes
 def test_version_1_still_opens(suffix):
-    assert lf.load_reduction(Path(__file__).parent / f"data/reduction_v1{suffix}") == VERSION_1
+    assert lf.load_reduction(DATA / f"reduction_v1{suffix}") == VERSION_1
 
 
 def test_every_field_is_saved(tmp_path):
@@ -112,12 +115,106 @@ def test_octave_reads_it(tmp_path):
 
 
 @suffixes
-def test_newer_version(tmp_path, monkeypatch, suffix):
-    monkeypatch.setattr(archive, "FORMAT_VERSION", 2)
-    VERSION_1.save(tmp_path / f"r{suffix}")
-    message = refusal(tmp_path / f"r{suffix}", load=lf.load_reduction)
-    assert "version 2" in message
-    assert "upgrade" in message
+def test_version_1_is_written_as_it_was_released(tmp_path, suffix):
+    new, old = tmp_path / f"r{suffix}", DATA / f"reduction_v1{suffix}"
+    VERSION_1.save(new)
+    if suffix == ".mat":  # The header has the time of writing.
+        assert new.read_bytes()[128:] == old.read_bytes()[128:]
+    else:
+        with zipfile.ZipFile(new) as ours, zipfile.ZipFile(old) as theirs:
+            assert ours.namelist() == theirs.namelist()
+            assert all(ours.read(name) == theirs.read(name) for name in ours.namelist())
+
+
+def in_basis(basis):
+    return attrs.evolve(
+        VERSION_1,
+        perturbation=lf.MatrixPolynomial([1e-20 * A1, 1e-20j * A0, 0], basis=basis),
+        polynomial=lf.MatrixPolynomial([A0, A1, A2], basis=basis),
+        linearization="comrade",
+    )
+
+
+# The files under data/ hold these in format version 2. Never write them again.
+VERSION_2 = {
+    "chebyshev": lf.bases.Chebyshev((0, 0.1)),
+    "legendre": lf.bases.Legendre(),
+    "newton": lf.bases.Newton([1j, 2]),
+    "lagrange": lf.bases.Lagrange([0.1, -3, 2]),
+}
+
+
+class Laguerre(lf.bases.RecurrenceBasis):
+    domain = (0.0, 9.0)
+
+    def recurrence(self, k):
+        return -(k + 1), Fraction(2 * k + 1, 3), -k
+
+
+@suffixes
+@pytest.mark.parametrize("name", VERSION_2)
+def test_the_basis_is_kept(tmp_path, name, suffix):
+    result = in_basis(VERSION_2[name])
+    result.save(tmp_path / f"r{suffix}")
+    for path in (tmp_path / f"r{suffix}", DATA / f"reduction_v2_{name}{suffix}"):
+        assert lf.load_reduction(path) == result
+        assert lf.load_polynomial(path, "perturbation") == result.perturbation
+        assert "would lose" in refusal(path, "polynomial", sparse=True)
+
+
+@suffixes
+def test_a_basis_of_ones_own_is_kept_as_its_recurrence(tmp_path, suffix):
+    result = in_basis(Laguerre())
+    result.save(tmp_path / f"r{suffix}")
+    lf.load_reduction(tmp_path / f"r{suffix}").save(tmp_path / f"again{suffix}")
+    for path in (tmp_path / f"again{suffix}", DATA / f"reduction_v2_recurrence{suffix}"):
+        loaded = lf.load_reduction(path).polynomial
+        assert loaded.basis.domain == (0, 9)
+        np.testing.assert_array_equal(loaded.basis.table(2), Laguerre().table(2))
+        np.testing.assert_array_equal(loaded(0.7), result.polynomial(0.7))
+
+
+@suffixes
+def test_version_2_holds_nothing_that_could_pass_for_monomials(tmp_path, suffix):
+    """A reader that ignores the version, as load_polynomial of release 0.1 does, finds nothing."""
+    path = DATA / f"reduction_v2_chebyshev{suffix}"
+    fields = dict(np.load(path)) if suffix == ".npz" else scipy.io.loadmat(path)
+    assert fields.pop("linframe_format_version") == 2
+    bare = tmp_path / "bare.mat"
+    scipy.io.savemat(bare, {k: v for k, v in fields.items() if "." not in k and k[0] != "_"})
+    assert "no polynomial" in refusal(bare)
+    assert "no variable 'polynomial'" in refusal(bare, "polynomial")
+
+
+def test_octave_reads_version_2(tmp_path):
+    result = in_basis(VERSION_2["chebyshev"])
+    result.save(tmp_path / "r.mat")
+    run_octave(
+        tmp_path,
+        """
+        load r.mat
+        A = reshape(polynomial_blocks, rows(polynomial_blocks), [], grade + 1);
+        assert(A(:, :, 2), [.5 0 .25; 0 -7 8]); assert(basis, 'chebyshev'); assert(domain, [0; .1]);
+        clear A; save -v7 again.mat
+        """,
+    )
+    assert lf.load_reduction(tmp_path / "again.mat") == result
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"linframe_format_version": 3}, "version 3, and this release reads up to 2; upgrade"),
+        ({"basis": "fourier"}, "no basis 'fourier'"),
+        ({"grade": 3}, "does not fit the grade"),
+        ({"nodes": [1, 2]}, "needs 3 nodes"),
+    ],
+)
+def test_damaged_version_2(tmp_path, change, words):
+    with np.load(DATA / "reduction_v2_lagrange.npz") as saved:
+        np.savez(tmp_path / "r.npz", **dict(saved) | change)
+    assert words in refusal(tmp_path / "r.npz", load=lf.load_reduction)
+    assert words in refusal(tmp_path / "r.npz", "polynomial")
 
 
 @pytest.mark.parametrize(
@@ -143,7 +240,7 @@ def test_damaged(tmp_path, change, words):
     assert words in refusal(path, load=lf.load_reduction, max_bytes=1000)
 
 
-@pytest.mark.parametrize("check", [archive.check_output_path, VERSION_1.save])
+@pytest.mark.parametrize("check", [archive.check_reduction_path, VERSION_1.save])
 def test_bad_output_paths(tmp_path, check):
     (tmp_path / "d.mat").mkdir()
     assert ".npz or .mat" in refusal(tmp_path / "r.txt", load=check)

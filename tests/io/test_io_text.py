@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.io
 from saved_files import A0, A1, A2, COMPLEX_P, P, refusal, run_octave
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csc_array
 
 import linframe as lf
 
@@ -93,11 +93,11 @@ def test_octave_text_cut_inside_a_variable(written):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("(0.5,1)", "(0,5,1)", "number of columns"),
+        ("(0.5,1)", "(0,5,1)", "line 38 has 7 numbers"),
         ("(0.5,1)", "(NA,1)", "has NaN"),
-        ("  -6\n", "  -6,5\n", "-6,5"),
+        ("  -6\n", "  -6,5\n", "line 31: '-6,5'"),
         ("  -6\n", "", "A0 should have 6 lines"),
-        ("1 3 1", "1 4 1", "no entry (1, 4)"),
+        ("1 3 1", "1 4 1", "line 49: a matrix of shape (2, 3) has no entry (1, 4)"),
         ("# rows: 2", "# rows: two", "size of an array"),
     ],
 )
@@ -137,10 +137,12 @@ def test_every_type_that_octave_saves(tmp_path):
         "inner.deep.A3": [[1]],
     }
     for file in ("binary.mat", "text.mat", "zipped.mat"):
-        assert lf.load_polynomial(tmp_path / file) == P
+        assert lf.load_polynomial(tmp_path / file, "A") == P
         for name, matrix in expected.items():
             loaded = lf.load_polynomial(tmp_path / file, [name, "0"])
             np.testing.assert_array_equal(loaded.coefficients[0], matrix, err_msg=name)
+            stored, _ = lf.load_polynomial(tmp_path / file, [name, "0"], sparse=True)
+            np.testing.assert_array_equal(stored.toarray(), matrix, err_msg=name)
     assert lf.load_polynomial(tmp_path / "pages.mat") == lf.MatrixPolynomial([A0, 1j * A0])
 
 
@@ -152,11 +154,64 @@ def test_matrix_market(tmp_path, store):
             scipy.io.mmwrite(path, store(matrix), symmetry=symmetry)
         paths[0].write_bytes(gzip.compress(paths[0].read_bytes()))
         assert lf.load_polynomial(paths) == lf.MatrixPolynomial(matrices)
+        assert lf.MatrixPolynomial(lf.load_polynomial(paths, sparse=True)) == lf.MatrixPolynomial(
+            matrices
+        )
 
-    round_trip([A0.astype(int), A1 + 1j * A0, A2, 0 * A0], ["general"] * 4)
+    round_trip([A0.astype(int), A1 + 1j * A0, A2.astype(np.uint32), 0 * A0], ["general"] * 4)
     X = np.arange(16.0).reshape(4, 4) ** 2
     Z = X + 1j * X[::-1]
     round_trip([X + X.T, X - X.T, Z + Z.conj().T], ["symmetric", "skew-symmetric", "hermitian"])
+
+
+def test_matrix_market_unsigned(written):
+    path = written("%%MatrixMarket matrix array unsigned-integer general\n1 2\n3\n4\n")
+    assert lf.load_polynomial([path, 0]).coefficients[0].tolist() == [[3, 4]]
+
+
+@pytest.mark.parametrize("scale", [1, 1e-200])
+def test_harwell_boeing_from_scipy(tmp_path, scale):
+    matrix = scale * np.random.default_rng(0).standard_normal((7, 5))
+    scipy.io.hb_write(tmp_path / "a.rua", csc_array(matrix))
+    assert lf.load_polynomial([tmp_path / "a.rua", 0]) == lf.MatrixPolynomial([matrix, 0])
+
+
+# The lower triangle, in fields that touch, with Fortran's exponents and a right-hand side.
+HARWELL_BOEING = """\
+A short title
+             6             1             1             2             1
+RSA                        3             3             5             0
+(4I1)           (5I1)           (1P,3D10.3)         (3D10.3)
+F                          1             0
+1356
+12233
+ 4.000D+00-1.000D+00 5.000D+00
+-2.500-101 6.000D+00
+ 1.000D+00 1.000D+00 1.000D+00
+"""
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_harwell_boeing_from_fortran(written, ending):
+    path = written(HARWELL_BOEING.replace("\n", ending))
+    expected = [[4, -1, 0], [-1, 5, -2.5e-101], [0, -2.5e-101, 6]]
+    assert lf.load_polynomial([path, 0]).coefficients[0].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("RSA", "CSA", "Matrix Market"),
+        ("RSA", "RSE", "assembled"),
+        ("5.000D", "5.0o0D", "line 8: '5.0o0D+00'"),
+        ("12233", "12x33", "line 7"),
+        ("12233", "12239", "damaged"),
+        ("1356", "1536", "damaged"),
+        (" 6.000D+00", "", "found (4, 5, 4)"),
+    ],
+)
+def test_damaged_harwell_boeing(written, old, new, words):
+    assert words in refusal([written(HARWELL_BOEING.replace(old, new)), 0])
 
 
 def test_matrix_market_from_fortran(written):
@@ -167,8 +222,11 @@ def test_matrix_market_from_fortran(written):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("array real general\n2 1\n1,5\n2\n", "1,5"),
-        ("array real general\n2 1\n1 2\n3 4\n", "2 lines of 1"),
+        ("array real general\n2 1\n1,5\n2\n", "line 3: '1,5'"),
+        ("coordinate real general\n% a\n\n2 2 2\n1 1 5\n%\n\n2 2 odd\n", "line 8: 'odd'"),
+        ("coordinate real general\n% a\n2 2 2\n1 1\n2 2 1\n", "line 4 has 2 numbers"),
+        ("coordinate real general\n% a\n2 2 2\n1 1 5\n\n3 2 1\n", "line 6: a matrix"),
+        ("array real general\n2 1\n1 2\n3 4\n", "line 3 has 2 numbers"),
         ("array real general\n2 1\n1\n2.71", "cut short"),
         ("array real symmetric\n2 2\n1\n2\n", "3 lines"),
         ("array real symmetric\n2 1\n1\n2\n", "cannot be 2×1"),
@@ -186,8 +244,8 @@ def test_damaged_matrix_market(written, text, words):
 
 
 def test_list_of_files_names_the_odd_one(written):
-    one = written("%%MatrixMarket matrix coordinate real general\n1 1 0\n", "one.mtx")
+    one = written("%%MatrixMarket matrix coordinate real general\n1 1 1\n1 1 5\n", "one.mtx")
     two = written("%%MatrixMarket matrix coordinate real general\n2 2 0\n", "two.mtx")
-    assert "two.mtx, is a 2×2 matrix; expected a 1×1" in refusal([one, two])
+    assert "one.mtx, is a 1×1 matrix; expected a 2×2" in refusal([one, two])
     assert "p.mat: each file of a list" in refusal([one, written(OCTAVE)])
     assert "one file for each coefficient" in refusal(one)

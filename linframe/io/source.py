@@ -1,0 +1,199 @@
+"""A polynomial in one file or in several: first known by its headers, and then read."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache, partial
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import attrs
+
+from linframe.archive.formats import POLYNOMIALS, VERSION_KEY, read_basis, read_stack, stack_shape
+from linframe.errors import InputError, InputTypeError, LinframeWarning, Remedy
+from linframe.io.choice import Choice, Term, listed
+from linframe.io.formats import one_line, open_file
+from linframe.io.naming import ZERO
+from linframe.io.pages import doubt_axis
+from linframe.io.reductions import SavedVariables
+from linframe.io.selection import select
+from linframe.io.variables import Numbers, Variables, shorten
+from linframe.polynomial import MONOMIAL, Basis, Dimensions, MatrixPolynomial
+from linframe.support.atomic import FilePath
+from linframe.support.options import check_integer
+
+Paths: TypeAlias = FilePath | Sequence[FilePath | int]
+Names: TypeAlias = str | Sequence[str] | None
+
+
+@attrs.frozen
+class Source:
+    """A polynomial whose values have not been read."""
+
+    dims: Dimensions
+    choice: Choice
+    origin: str
+    max_bytes: int
+    reading: Callable[[], AbstractContextManager[None]] = nullcontext
+
+    @property
+    def doubts(self) -> Sequence[LinframeWarning]:
+        """Why this may not be the polynomial that is meant."""
+        return self.choice.doubts
+
+    def dense(self) -> MatrixPolynomial:
+        """Read the polynomial."""
+        with self.reading():
+            self.choice.check_size(self.max_bytes, sparse=False)
+            return MatrixPolynomial(self.choice.read(sparse=False), basis=self.dims.basis)
+
+    def sparse(self) -> list[Any]:
+        """Read the coefficients as sparse matrices."""
+        with self.reading():
+            if self.dims.basis != MONOMIAL:
+                raise InputError(
+                    f"the coefficients are in the basis {self.dims.basis}, which a list of sparse "
+                    "matrices would lose",
+                    remedy=Remedy("Leave out sparse=True", shell="Leave out --count and --near"),
+                )
+            self.choice.check_size(self.max_bytes, sparse=True)
+            return list(self.choice.read(sparse=True))
+
+    def __str__(self) -> str:
+        dims, left_out = self.dims, self.choice.left_out
+        is_monomial = dims.basis == MONOMIAL
+        formula = self.choice.formula() if is_monomial else self.choice.formula("φ")
+        return one_line(
+            f"{formula}, {dims.rows}×{dims.cols}, from {self.origin}"
+            + ("" if is_monomial else f", in the basis {dims.basis}")
+            + (f", without {shorten(left_out)}" if left_out else "")
+        )
+
+
+@contextmanager
+def open_source(
+    path: Paths,
+    variable: Names,
+    max_bytes: int,
+    *,
+    basis: Basis | None = None,
+    flag: str = "--variable",
+) -> Iterator[Source]:
+    """Find the polynomial, as ``load_polynomial`` describes. It can be read inside the block.
+
+    ``basis`` is that of the coefficients, and ``flag`` is how the command line gives ``variable``.
+    """
+    max_bytes, names = check_integer("max_bytes", max_bytes, 1), _names(variable)
+    paths: Sequence[Any] = (
+        [path] if isinstance(path, str | bytes) or not isinstance(path, Sequence) else path
+    )
+    if not paths:
+        raise InputError("the list of files is empty")
+    if len(paths) > 1:
+        if names:
+            raise InputError("a variable cannot be chosen when each coefficient has its own file")
+        given = [_file_name(item) for item in paths]
+        choice = listed(given, partial(_file_terms, max_bytes), " ")
+        dims = attrs.evolve(choice.dims, basis=basis or MONOMIAL)
+        yield Source(dims, choice, "separate files", max_bytes)
+        return
+    with open_file(paths[0], max_bytes) as file:
+        with file.reading():
+            variables, is_saved = file.variables, VERSION_KEY in file.variables
+            if is_saved:
+                variables, basis = _of_reduction(variables, basis, max_bytes)
+            choice = select(variables, names, flag)
+            dims = attrs.evolve(choice.dims, basis=basis or MONOMIAL)
+            if choice.is_stacked and not is_saved:
+                choice = _with_axis_checked(choice, max_bytes)
+        for doubt in choice.doubts:
+            doubt.add_context(one_line(str(file.path)))
+        yield Source(dims, choice, str(file.path), max_bytes, file.reading)
+
+
+def _names(variable: Names) -> list[str]:
+    if variable is None:
+        return []
+    given = variable.split(",") if isinstance(variable, str) else variable
+    if not isinstance(given, Sequence) or not all(isinstance(name, str) for name in given):
+        raise InputTypeError(f"variable must be a name or a list of names, not {variable!r}")
+    names = [name.strip() for name in given]
+    if not names or not all(names):
+        raise InputError(f"a name is missing in the choice of variable, {variable!r}")
+    return names
+
+
+def _of_reduction(
+    variables: Variables, basis: Basis | None, max_bytes: int
+) -> tuple[Variables, Basis]:
+    """The variables of a saved reduction, with its polynomials under their names, and its basis."""
+    saved = SavedVariables(variables, max_bytes)
+    own = read_basis(saved)
+    if basis is not None and basis != own:
+        raise InputError(f"it is saved in the basis {own}, not {basis}")
+    if own == MONOMIAL:
+        return variables, own
+    # Only the two polynomials are in that basis. Whether they are complex shows when they are read.
+    return {
+        name: Numbers(stack_shape(saved, name), False, partial(read_stack, saved, name, own), 0)
+        for name in POLYNOMIALS
+    }, own
+
+
+def _with_axis_checked(choice: Choice, max_bytes: int) -> Choice:
+    (array,) = choice.parts
+
+    @cache
+    def read() -> Any:
+        choice.check_size(max_bytes, sparse=False)
+        return array.read()
+
+    once = attrs.evolve(array, read=read)
+    return attrs.evolve(
+        choice, parts=[once], doubts=[*choice.doubts, *doubt_axis(choice.names[0], once)]
+    )
+
+
+class _Zero(str):
+    """The number 0 in a list of files, which is never the name of one."""
+
+
+def _file_name(item: Any) -> str:
+    if isinstance(item, Integral) and not isinstance(item, bool) and item == 0:
+        return _Zero(ZERO)
+    if not isinstance(item, str | os.PathLike):
+        raise InputTypeError(f"path must be a string or a Path, not {type(item).__name__}")
+    return os.fsdecode(item)
+
+
+def file_terms(name: str) -> list[str]:
+    """The files in a sum such as C.mtx+G.mtx, and none for 0; unless a file has the very name."""
+    if isinstance(name, _Zero) or (name == ZERO and not os.path.isfile(name)):
+        return []
+    is_sum = not os.path.exists(name) and any(map(os.path.isfile, name.split("+")))
+    return name.split("+") if is_sum else [name]
+
+
+def _file_terms(max_bytes: int, power: int, name: str) -> list[Term]:
+    # Each file is opened twice, so that every size is known first and only one is open at a time.
+    terms = []
+    for path in file_terms(name):
+        with _only_array(path, max_bytes) as array:
+            read = partial(_values, path, max_bytes)
+            terms.append(Term(power, path, attrs.evolve(array, read=read)))
+    return terms
+
+
+def _values(path: str, max_bytes: int) -> Any:
+    with _only_array(path, max_bytes) as array:
+        return array.values()
+
+
+@contextmanager
+def _only_array(path: str, max_bytes: int) -> Iterator[Numbers]:
+    with open_file(path, max_bytes) as file, file.reading():
+        match list(file.variables.values()):
+            case [Numbers() as array]:
+                yield array
+            case _:
+                raise InputError("each file of a list must hold one matrix and nothing else")
