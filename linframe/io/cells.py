@@ -69,8 +69,11 @@ def _matrix(body: Body, matrix: Array, mark: str) -> Array:
         plain = cells
         if mark == ",":  # Then a point must fail here, and be looked at below.
             plain = [cell.replace(".", "?").replace(",", ".") for cell in cells]
+        is_complex = np.iscomplexobj(row) and all(cell.endswith(("i", "j", "j)")) for cell in cells)
+        if is_complex:
+            plain = [cell.replace("i", "j") for cell in plain]
         try:
-            row[:] = np.array(plain, float)
+            row[:] = np.array(plain, complex if is_complex else float)
         except ValueError:
             for col, cell in enumerate(cells):
                 if (value := _number(cell, mark)) is None:

@@ -1,5 +1,7 @@
 """A polynomial in one file or in several: first known by its headers, and then read."""
 
+import math
+import mmap
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -8,6 +10,7 @@ from numbers import Integral
 from typing import Any, TypeAlias
 
 import attrs
+import numpy as np
 
 from linframe.archive.formats import POLYNOMIALS, VERSION_KEY, read_basis, read_stack, stack_shape
 from linframe.errors import InputError, InputTypeError, LinframeWarning, Remedy
@@ -18,7 +21,8 @@ from linframe.io.pages import doubt_axis
 from linframe.io.reductions import SavedVariables
 from linframe.io.selection import select
 from linframe.io.variables import Numbers, Variables, shorten
-from linframe.polynomial import MONOMIAL, Basis, Dimensions, MatrixPolynomial
+from linframe.polynomial import MONOMIAL, Basis, Dimensions, MatrixPolynomial, adopt
+from linframe.support.arrays import Array, frobenius
 from linframe.support.atomic import FilePath
 from linframe.support.options import check_integer
 
@@ -45,6 +49,8 @@ class Source:
         """Read the polynomial."""
         with self.reading():
             self.choice.check_size(self.max_bytes, sparse=False)
+            if all(part.entries is not None for part in self.choice.parts):
+                return _scattered(list(self.choice.read(sparse=True)), self.dims)
             return MatrixPolynomial(self.choice.read(sparse=False), basis=self.dims.basis)
 
     def sparse(self) -> list[Any]:
@@ -68,6 +74,27 @@ class Source:
             + ("" if is_monomial else f", in the basis {dims.basis}")
             + (f", without {shorten(left_out)}" if left_out else "")
         )
+
+
+def _scattered(matrices: list[Any], dims: Dimensions) -> MatrixPolynomial:
+    """Finite sparse coefficients as a dense polynomial, whose zeros take no memory until used.
+
+    So one that is too large for a solver costs little before it is refused. ``numpy.zeros`` would
+    ask for huge pages, and a diagonal touches every one of those.
+    """
+    values = np.concatenate([matrix.data for matrix in matrices])
+    if not np.isfinite(frobenius(values)):
+        raise InputError("the norm of the coefficients overflows float64; scale them down")
+    shape = (len(matrices), dims.rows, dims.cols)
+    try:
+        memory = mmap.mmap(-1, math.prod(shape) * values.itemsize, access=mmap.ACCESS_COPY)
+    except (OSError, OverflowError) as error:
+        raise InputError(f"dense coefficients of shape {shape} do not fit in memory") from error
+    stack: Array = np.ndarray(shape, values.dtype, memory)
+    for page, matrix in zip(stack, matrices, strict=True):
+        entries = matrix.tocoo()
+        page[entries.row, entries.col] = entries.data
+    return adopt(stack, dims.basis)
 
 
 @contextmanager

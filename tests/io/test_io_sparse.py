@@ -1,10 +1,14 @@
 """With sparse=True nothing that is stored as sparse becomes dense."""
 
+import mmap
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.io
 from saved_files import cell, refusal, run_octave, traced, write_v7, write_v73
-from scipy.sparse import csc_array, save_npz
+from scipy.sparse import csc_array, identity, save_npz
 
 import linframe as lf
 
@@ -63,6 +67,20 @@ def test_the_limit_counts_the_declared_entries(tmp_path):
     path = tmp_path / "K.mtx"
     path.write_text("%%MatrixMarket matrix coordinate real general\n9 9 10000000000\n")
     assert "160,000,000,144 bytes" in refusal([path, 0], sparse=True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_the_zeros_of_a_dense_polynomial_take_no_memory(tmp_path):
+    def resident():
+        return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
+
+    if "[always]" in "".join(map(Path.read_text, Path("/sys/kernel/mm").glob("transp*/enabled"))):
+        pytest.skip("this system gives every allocation huge pages")
+    write_v7(tmp_path / "p.mat", dict.fromkeys("KCM", identity(8000, format="csc")))
+    before = resident()
+    P = lf.load_polynomial(tmp_path / "p.mat")
+    assert resident() - before < P.coefficients.nbytes / 3
+    assert P.coefficients[2, -1, -2:].tolist() == [0, 1]
 
 
 def test_entries_must_be_finite(tmp_path):
