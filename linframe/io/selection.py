@@ -13,7 +13,6 @@ from linframe.io.choice import Choice, Term, check_matrices, listed
 from linframe.io.naming import DAMPING, ZERO, roles, usual_order
 from linframe.io.variables import (
     LONGEST_LIST,
-    MAX_ITEMS,
     Cell,
     Numbers,
     Struct,
@@ -25,6 +24,7 @@ from linframe.io.variables import (
 )
 
 _NUMBERED = re.compile(r"(.*?[^\d_])_?([0-9]+)")
+_LONGEST_CELL = 10_000  # In version 7.3, each item takes 0.3 ms to look at.
 
 
 @attrs.frozen
@@ -167,8 +167,8 @@ def _within(name: str, variable: Variable) -> Iterator[_Candidate]:
     elif isinstance(variable, Numbers) and len(variable.shape) == 3:
         yield _Candidate(name, [(name, variable)])
     elif isinstance(variable, Cell) and sum(size != 1 for size in variable.shape) == 1:
-        if math.prod(variable.shape) > MAX_ITEMS:
-            doubt = f"{name} is a {variable}; at most {MAX_ITEMS:,} coefficients are read"
+        if math.prod(variable.shape) > _LONGEST_CELL:
+            doubt = f"{name} is a {variable}; at most {_LONGEST_CELL:,} items are searched"
             yield _Candidate(name, [(name, variable)], doubt)
             return
         parts: list[tuple[str, Variable]] = []

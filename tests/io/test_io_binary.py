@@ -296,7 +296,7 @@ def test_too_many_coefficients_in_version_73(path, shape, kind):
     write_v73(path, {}, then=add)
     for options in ({}, {"variable": "c"}, {"sparse": True}):
         message, peak = traced(refusal, path, **options)
-        assert "at most 100,000" in message
+        assert ("at most 10,000" if kind == "cell" else "at most 100,000") in message
         assert peak < 6e6
     write_v73(path, NUMBERED, then=add)
     assert lf.load_polynomial(path) == P
