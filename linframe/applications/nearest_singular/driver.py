@@ -13,9 +13,11 @@ from linframe.errors import InputError, NumericalWarning
 from linframe.linearization import Linearization
 from linframe.linearization.registry import DEFAULT_FORM, as_linearization
 from linframe.polynomial import (
+    MONOMIAL,
     MatrixPolynomial,
     Pencil,
     PolynomialLike,
+    as_pencil,
     as_polynomial,
     dimensions_of,
 )
@@ -48,7 +50,7 @@ def nearest_singular(
     Parameters
     ----------
     polynomial
-        P, square or rectangular.
+        P, square or rectangular, in monomials.
     rng
         A seed or a generator, as for ``numpy.random.default_rng``.
     starts
@@ -67,7 +69,7 @@ def nearest_singular(
     Raises
     ------
     InputError
-        If P is too large, or ``pencil`` does not fit P or is not singular.
+        If P is too large or in another basis, or ``pencil`` does not fit P or is not singular.
     ConvergenceError
         If the reducer cannot carry ``pencil`` back.
 
@@ -83,6 +85,11 @@ def nearest_singular(
         check_flag("progress", progress)
     _check_size(polynomial, check_integer("max_size", max_size, 1))
     P = as_polynomial(polynomial)
+    if P.basis is not MONOMIAL:
+        raise InputError(
+            f"nearest_singular measures distance in monomial coefficients, and P is in {P.basis}",
+            remedy="If that distance is the one you want, pass P.to_basis(lf.bases.Monomial())",
+        )
     if P.norm() == math.inf:
         raise InputError("the norm of P overflows float64; scale P down")
     # Scaling by a power of two is exact, and frees the search from the size of P.
@@ -156,7 +163,7 @@ def _checked_pencil(P: MatrixPolynomial, pencil: PolynomialLike, form: Lineariza
             f"pencil is {found}; expected 2 coefficients of shape {shape}, "
             f"for the {form} form of a polynomial {P.dims}"
         )
-    coefficients = as_polynomial(pencil).coefficients
+    coefficients = as_pencil(pencil).coefficients
     if np.iscomplexobj(P.coefficients):
         return Pencil(coefficients)
     if coefficients.imag.any():

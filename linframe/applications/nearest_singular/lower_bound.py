@@ -26,8 +26,12 @@ def lower_bound(P: Array) -> float:
         if log_radius == 0:
             values = np.linalg.norm(values.reshape(count, _ROTATIONS), axis=0)
         bound = max(bound, values.max())
-    # Without this allowance for rounding, a singular P would get a positive bound.
-    return max(0.0, float(bound) - 4 * (count + max(P.shape[1:])) * EPS * frobenius(P))
+    return max(0.0, float(bound) - rounding_allowance(P))
+
+
+def rounding_allowance(P: Array) -> float:
+    """What is taken off the bound, so that rounding does not make it positive for a singular P."""
+    return float(4 * (len(P) + max(P.shape[1:])) * EPS * frobenius(P))
 
 
 def _smallest_singular_values(matrices: Array) -> Array:

@@ -10,7 +10,7 @@ from linframe.applications.nearest_singular.candidates import (
     null_vector_kinds,
 )
 from linframe.applications.nearest_singular.descent import descend
-from linframe.applications.nearest_singular.lower_bound import lower_bound
+from linframe.applications.nearest_singular.lower_bound import lower_bound, rounding_allowance
 from linframe.applications.nearest_singular.projection import Projection
 from linframe.support.arrays import EPS, Array
 from linframe.support.progress import progress_bar
@@ -32,6 +32,8 @@ class Search:
     def __init__(self, P: Array) -> None:
         self._P = P
         self.lower_bound = lower_bound(P)
+        # The bound lies one allowance below its computed value, which can be low by another.
+        self._attainable = self.lower_bound * (1 + 1e-10) + max(2 * rounding_allowance(P), _ZERO)
         self._families: dict[tuple[Side, int], Family] = {}
         for side, degree in null_vector_kinds(P):
             family = Family(P, side, degree)
@@ -47,7 +49,7 @@ class Search:
     @property
     def finished(self) -> bool:
         """Whether nothing can be noticeably better."""
-        return self.best.distance <= max(self.lower_bound * (1 + 1e-10), _ZERO)
+        return self.best.distance <= self._attainable
 
     def adopt(self, start: Candidate) -> None:
         """Take a start from elsewhere, and polish it without letting it drift away."""

@@ -150,6 +150,22 @@ def test_both_bounds_meet_where_the_distance_is_known(P, distance):
     assert result.lower_bound == pytest.approx(distance, rel=1e-13)
 
 
+@pytest.mark.parametrize("n", [11, 12, 17, 22])
+def test_no_start_is_followed_once_the_bounds_agree_to_rounding(n, monkeypatch):
+    monkeypatch.setattr(search, "descend", lambda *_: pytest.fail("the search went on"))
+    B = np.eye(n) - np.triu(np.ones((n, n)), 1)
+    smallest = 1 / np.linalg.norm(np.linalg.inv(B), 2)  # The inverse is exact.
+    assert nearest_singular([B, -B]).distance == pytest.approx(2**0.5 * smallest, rel=1e-8)
+
+
+def test_other_bases_are_refused():
+    P = lf.MatrixPolynomial([np.eye(2), np.ones((2, 2))], basis=lf.bases.Chebyshev((0, 1)))
+    with pytest.raises(lf.InputError, match=r"Chebyshev.*to_basis"):
+        nearest_singular(P)
+    with pytest.raises(lf.InputError, match=r"Chebyshev.*to_basis"):
+        nearest_singular(P.coefficients, pencil=P)
+
+
 def test_the_only_singular_scalar_is_exactly_zero():
     assert solve([0.1, 0.7 + 0.3j, -3.0]).polynomial.degree == -1
 
