@@ -6,10 +6,10 @@ import warnings
 import numpy as np
 
 from linframe.applications.eigenstructure.balance import balance
-from linframe.applications.eigenstructure.crosschecks import Crosschecks
 from linframe.applications.eigenstructure.decisions import Decisions
 from linframe.applications.eigenstructure.jordan import jordan_structure
 from linframe.applications.eigenstructure.result import Eigenstructure
+from linframe.applications.eigenstructure.samples import Samples
 from linframe.applications.eigenstructure.singular import separate
 from linframe.errors import (
     ContractError,
@@ -72,10 +72,8 @@ def eigenstructure(
     default = 1000 * EPS * math.sqrt(max(A.shape))
     decisions = Decisions(default if tol is None else float(tol))
     left_shift, right_shift = form.index_shifts(P.dims) if form.provides("index_shifts") else (0, 0)
-    checks = Crosschecks(scaled, (left_shift, right_shift), decisions.tol)
-    if checks.rank < max(P.shape):
-        _require_shifts(form)
-    blocks = separate(A, B, checks, decisions)
+    samples = Samples(scaled, decisions.tol)
+    blocks = separate(A, B, samples, decisions)
     if blocks.right:
         _require_shifts(form)
     eigenvalues = jordan_structure(blocks.A, blocks.B, decisions)
@@ -90,7 +88,7 @@ def eigenstructure(
     if tol is None and any(8 * EPS < size <= default for size in ends):
         doubts.append("the first or last coefficient is above rounding level, yet counts as zero")
     largest = max((value for value, _ in eigenvalues), key=abs, default=0)
-    if blocks.infinite and checks.merges_with_infinity(largest):
+    if blocks.infinite and samples.merges_with_infinity(largest, P.dims.cols - len(blocks.right)):
         doubts.append("the largest finite eigenvalue cannot be told apart from the infinite ones")
     doubts += decisions.doubts
 
@@ -103,6 +101,7 @@ def eigenstructure(
         gap=decisions.gap,
         tol=decisions.tol,
         doubtful=bool(doubts),
+        grade=P.grade,
     )
     _check_consistency(result, form, P.dims)
     if doubts:

@@ -29,6 +29,8 @@ class Eigenstructure:
         The tolerance that was used.
     doubtful
         Whether a ``NumericalWarning`` was given.
+    codimension, bundle_codimension
+        How far from generic the structure is, with its eigenvalues fixed and with them free.
     """
 
     rank: int
@@ -39,6 +41,30 @@ class Eigenstructure:
     gap: float = attrs.field(eq=False)
     tol: float = attrs.field(eq=False)
     doubtful: bool = attrs.field(eq=False)
+    _grade: int = attrs.field(default=1, eq=False)
+
+    @property
+    def codimension(self) -> int:
+        """That of the orbit: the polynomials of this size and grade with just this structure.
+
+        It is Demmel and Edelman's count for the companion pencil, in complex dimensions.
+        """
+        right, left = self.right_minimal_indices, self.left_minimal_indices
+        partitions = [self.infinite, *(sizes for _, sizes in self.finite)]
+        count = sum(map(sum, partitions))
+        # By the index sum theorem, the structure of every P but zero implies its grade.
+        grade = (count + sum(right + left)) // self.rank if self.rank else self._grade
+        return (
+            sum((2 * i + 1) * k for sizes in partitions for i, k in enumerate(reversed(sizes)))
+            + sum(max(j - k - 1, 0) for side in (right, left) for j in side for k in side)
+            + count * len(right + left)
+            + sum(j + k + grade + 1 for j in right for k in left)
+        )
+
+    @property
+    def bundle_codimension(self) -> int:
+        """That of the bundle, in which the distinct eigenvalues, ∞ among them, are free to move."""
+        return self.codimension - len(self.finite) - bool(self.infinite)
 
     def __repr__(self) -> str:
         return (
@@ -64,6 +90,7 @@ class Eigenstructure:
             ("left minimal indices", _listed(self.left_minimal_indices) or "none"),
             ("eigenvalues", "partial multiplicities" if spectrum else "none"),
             *spectrum,
+            ("codimension", f"{self.codimension} (orbit), {self.bundle_codimension} (bundle)"),
             ("smallest gap", f"{self.gap:.1e} at tol = {self.tol:.1e}{verdict}"),
         ]
         width = max(len(name) for name, _ in rows) + 3

@@ -1,19 +1,17 @@
 """Separate the minimal indices and the infinite eigenvalues of a pencil from its finite part.
 
-Errors grow from step to step of a staircase, so a long one can swallow an eigenvalue, or miss that
-the pencil is singular, with no close decision to show for it. Its findings are therefore compared
-with the eigenvalues of a square projection, which do not depend on the length of any chain.
+A staircase finds the structure of a nearby pencil, but not always the most degenerate one. Errors
+grow from step to step, so a long chain can swallow an eigenvalue or another chain, with no close
+decision to show for it. What a staircase splits off is therefore searched for such things, and if
+a doubt remains, the chains are parted from the eigenvalues by projections instead.
 """
 
-from functools import cache
 from typing import NamedTuple
 
-import numpy as np
-import scipy.linalg
-
-from linframe.applications.eigenstructure.crosschecks import Crosschecks
-from linframe.applications.eigenstructure.decisions import Decisions
-from linframe.applications.eigenstructure.staircase import Complement, staircase, svd
+from linframe.applications.eigenstructure.decisions import ABOVE, Decisions
+from linframe.applications.eigenstructure.projection import Projection, may_hide_eigenvalues
+from linframe.applications.eigenstructure.samples import Samples
+from linframe.applications.eigenstructure.staircase import Staircase, staircase, staircase_at
 from linframe.support.arrays import Array
 
 # A projection is spoilt if one of its arbitrary eigenvalues falls near a genuine one.
@@ -34,122 +32,117 @@ class Separation(NamedTuple):
         """Finite and infinite, with multiplicity."""
         return len(self.A) + sum(self.infinite)
 
+    def transposed(self) -> "Separation":
+        """That of the transposed pencil."""
+        return Separation(self.left, self.right, self.infinite, self.A.T, self.B.T)
 
-def separate(A: Array, B: Array, checks: Crosschecks, decisions: Decisions) -> Separation:
+
+def separate(A: Array, B: Array, samples: Samples, decisions: Decisions) -> Separation:
     """Split A + λB. While a doubt remains try other ways, and return the best outcome."""
-    # The side with fewer null vectors goes first: if it has none, its staircase is short.
     trial = Decisions(decisions.tol)
-    found = _staircases(A, B, trial, transposed=A.shape[0] < A.shape[1])
-    trial.objections += checks.objections(found.left, found.right)
-    rank = A.shape[1] - checks.nullity
-    suspect = any(found.right + found.left) or trial.objections
-    by_convolution = Decisions(decisions.tol)
-    minimal_indices = cache(lambda: checks.minimal_indices(by_convolution))
+    # The side with fewer null vectors goes first: if it has none, its staircase is short.
+    if A.shape[0] < A.shape[1]:
+        found, suspect = _by_staircases(A.T, B.T, trial)
+        found = found.transposed()
+    else:
+        found, suspect = _by_staircases(A, B, trial)
+    nullity = samples.nullity(len(found.right))
+    if nullity != len(found.right):
+        trial.objections.append("P has another rank at sample points")
+    rank = A.shape[1] - nullity
 
-    for attempt in range(_PROJECTIONS if suspect and rank > 0 else 0):
-        projection = _Projection(A, B, rank, attempt)
-        points, genuine = projection.genuine(decisions.tol)
-        if genuine.sum() > found.eigenvalue_count and not trial.objections:
-            trial.objections.append("a minimal index seems to have absorbed an eigenvalue")
-        if not trial.doubts:
+    for attempt in range(_PROJECTIONS if 0 < rank < max(A.shape) else 0):
+        if not suspect and not trial.doubts:
             break
-        if len(found.right) == checks.nullity and genuine.sum() < found.eigenvalue_count:
-            continue
-
-        # With the eigenvalues taken out first, the staircases have none to swallow.
         retrial = Decisions(decisions.tol)
-        parts = _deflate(A, B, projection.subspace(points, genuine), retrial)
-        if parts is None or parts[0].eigenvalue_count < genuine.sum():
+        other = _by_projections(A, B, rank, attempt, retrial)
+        if other is None:
             continue
-        regular, rest_A, rest_B = parts
-        by_staircase = Decisions(decisions.tol)
-        right, left, *_ = _staircases(rest_A, rest_B, by_staircase, transposed=attempt % 2 == 1)
-        by_staircase.objections += checks.objections(left, right)
-        if by_staircase.doubts and (indices := minimal_indices()) is not None:
-            left, right = indices
-            retrial.adopt(by_convolution)
-        else:
-            retrial.adopt(by_staircase)
-        # The parts were found independently, so that here the index sum theorem is a real test.
-        adds_up = sum(right + left) + regular.eigenvalue_count == A.shape[1] - len(right)
-        if adds_up and _demerit(retrial) < _demerit(trial):
-            found, trial = regular._replace(right=right, left=left), retrial
+        gain = _degeneracy(other), _degeneracy(found)
+        if trial.objections or (gain[0], _merit(retrial)) > (gain[1], _merit(trial)):
+            found, trial = other, retrial
+        suspect = suspect and gain[0] < gain[1]
+    else:
+        if suspect:
+            trial.objections.append("a minimal index may have absorbed an eigenvalue or another")
     decisions.adopt(trial)
     return found
 
 
-def _demerit(decisions: Decisions) -> tuple[int, int, float]:
-    return len(decisions.objections), len(decisions.doubts), -decisions.gap
+def _degeneracy(found: Separation) -> tuple[int, int, int]:
+    """Of two structures that both lie within the tolerance, the more degenerate is the answer."""
+    squares = sum(k * k for k in found.right + found.left)
+    return found.eigenvalue_count, squares, sum(found.infinite)
 
 
-def _staircases(A: Array, B: Array, decisions: Decisions, *, transposed: bool) -> Separation:
-    """One staircase from each side."""
-    if transposed:
-        left, right, infinite, S, T = _staircases(A.T, B.T, decisions, transposed=False)
-        return Separation(right, left, infinite, S.T, T.T)
-    right, infinite, A, B = staircase(A, B, decisions)
+def _merit(decisions: Decisions) -> tuple[int, float]:
+    return -len(decisions.doubts), decisions.gap
+
+
+def _by_staircases(A: Array, B: Array, decisions: Decisions) -> tuple[Separation, bool]:
+    """One staircase from each side, and whether their chains may have swallowed something."""
+    first = staircase(A, B, decisions)
+    suspect = _suspect(A, B, first, decisions.tol)
+    A, B = first.A.T, first.B.T
     if A.shape[0] == A.shape[1]:
-        return Separation(right, [], infinite, A, B)
-    left, _, S, T = staircase(A.T, B.T, decisions, full_row_rank=True)
-    return Separation(right, left, infinite, S.T, T.T)
+        return Separation(first.indices, [], first.multiplicities, A.T, B.T), suspect
+    second = staircase(A, B, decisions, full_row_rank=True)
+    found = Separation(first.indices, second.indices, first.multiplicities, second.A.T, second.B.T)
+    return found, suspect or _suspect(A, B, second, decisions.tol)
 
 
-def _deflate(
-    A: Array, B: Array, V: Array, decisions: Decisions
-) -> tuple[Separation, Array, Array] | None:
-    """The regular pencil on the span of V, and the rest; None if V is not a deflating subspace."""
-    count = V.shape[1]
-    U, values, _ = svd(np.hstack([A @ V, B @ V]), full=False)
-    if decisions.rank(values) != count:
+def _suspect(A: Array, B: Array, found: Staircase, tol: float) -> bool:
+    if not any(found.indices):
+        return False
+    A, B = (found.rows.conj().T @ M @ found.columns for M in (A, B))
+    if may_hide_eigenvalues(A, B, sum(found.multiplicities), tol):
+        return True
+    # Errors that grow from one chain into another shrink if the steps are taken the other way.
+    several = sum(k > 0 for k in found.indices) > 1
+    return several and staircase(B, A, Decisions(tol)).indices < found.indices
+
+
+def _by_projections(
+    A: Array, B: Array, rank: int, attempt: int, decisions: Decisions
+) -> Separation | None:
+    """Part the chains of one side from the rest, and then those of the other."""
+    sides = []
+    flipped = attempt % 2 == 1
+    level = decisions.tol * (ABOVE**2, 1, ABOVE)[attempt // 2]
+    if flipped:
+        A, B = A.T, B.T
+    for _ in range(2):
+        indices = [0] * (A.shape[1] - rank)
+        if indices and rank:
+            split = Projection(A, B, rank, attempt).split(level, decisions)
+            if split is None or (chains := _chains(*split.chains, decisions)) is None:
+                return None
+            indices, (A, B) = chains, split.rest
+        sides.append(indices)
+        rank -= sum(indices)
+        A, B = A[:, :rank].T, B[:, :rank].T
+    regular = staircase(A, B, decisions)
+    if regular.indices:
         return None
-    U = U[:, :count]
-    indices, infinite, S, T = staircase(U.conj().T @ A @ V, U.conj().T @ B @ V, decisions)
-    if indices:
+    found = Separation(sides[0], sides[1], regular.multiplicities, regular.A, regular.B)
+    return found.transposed() if flipped else found
+
+
+def _chains(A: Array, B: Array, decisions: Decisions) -> list[int] | None:
+    """The minimal indices of a pencil that has right ones and nothing else."""
+    if A.shape[1] == len(A) + 1 or not len(A):
+        return [len(A)] * (A.shape[1] - len(A))
+    outcomes = []
+    for point in (None, 0, 1, -1):
+        trial = Decisions(decisions.tol)
+        if point is None:
+            indices = staircase(A, B, trial, full_row_rank=True).indices
+        else:
+            indices = staircase_at(point, A, B, trial, full_row_rank=True).indices
+        if sum(indices) == len(A):
+            outcomes.append((sum(k * k for k in indices), _merit(trial), indices, trial))
+    if not outcomes:
         return None
-    rows, columns = Complement(U), Complement(V)
-    rest_A, rest_B = (rows.left(columns.right(M)) for M in (A, B))
-    return Separation([], [], infinite, S, T), rest_A, rest_B
-
-
-class _Projection:
-    """Uᵀ(A + λB)V, square and regular. It has the pencil's eigenvalues, and arbitrary others."""
-
-    def __init__(self, A: Array, B: Array, rank: int, seed: int) -> None:
-        generator = np.random.default_rng(seed)  # Fixed seeds make results repeatable.
-        self._U, self._V = (
-            np.linalg.qr(generator.standard_normal((size, rank)))[0]
-            if size > rank
-            else np.eye(size)
-            for size in A.shape
-        )
-        self._A, self._B = A, B
-        self._square = self._U.T @ A @ self._V, -self._U.T @ B @ self._V
-
-    def genuine(self, tol: float) -> tuple[Array, Array]:
-        """The eigenvalues as unit columns (α, β), and which of them belong to the pencil."""
-        points, Y, X = scipy.linalg.eig(*self._square, left=True, homogeneous_eigvals=True)
-        points = _unit(points)
-        alpha, beta = points
-        X, Y = self._V @ _unit(X), self._U @ _unit(Y).conj()
-        residuals = np.maximum(
-            np.linalg.norm(self._A @ X * beta + self._B @ X * alpha, axis=0),
-            np.linalg.norm(self._A.T @ Y * beta + self._B.T @ Y * alpha, axis=0),
-        )
-        return points, residuals <= tol
-
-    def subspace(self, points: Array, chosen: Array) -> Array:
-        """The right deflating subspace of the chosen eigenvalues; empty if it is out of reach."""
-
-        def is_chosen(alpha: Array, beta: Array) -> Array:
-            distances = abs(np.outer(alpha, points[1]) - np.outer(beta, points[0]))
-            return np.asarray(chosen[distances.argmin(axis=1)])
-
-        try:
-            *_, Z = scipy.linalg.ordqz(*self._square, sort=is_chosen)  # type: ignore[arg-type]
-        except ValueError:
-            return self._V[:, :0]
-        return np.asarray(self._V @ Z[:, : chosen.sum()])
-
-
-def _unit(columns: Array) -> Array:
-    return np.asarray(columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300))
+    *_, indices, trial = max(outcomes, key=lambda outcome: outcome[:2])
+    decisions.adopt(trial)
+    return indices

@@ -175,6 +175,27 @@ def test_long_chains_do_not_swallow_eigenvalues(structure):
     assert_structure(eigenstructure(mixed(kronecker(**structure), 0)), **structure)
 
 
+def test_an_index_of_six_beside_an_eigenvalue_of_a_hundred():
+    def reflector(n):
+        v = np.arange(1.0, n + 1)
+        return np.eye(n) - 2 * np.outer(v, v) / (v @ v)
+
+    blocks = [np.array([np.eye(6, 7, 1), -np.eye(6, 7)]), -scalar_block([100], 1)]
+    found = eigenstructure(reflector(7) @ direct_sum(blocks) @ reflector(8))
+    assert_structure(found, right=[6], finite={100: [1]})
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_long_indices_beside_large_and_small_eigenvalues(seed):
+    generator = np.random.default_rng(seed)
+    right, left = (generator.integers(6, 16, count).tolist() for count in (1 + seed % 2, seed % 3))
+    finite = {10 ** generator.uniform(1, 3): [1]}
+    if seed % 4 == 0:
+        finite[-(10 ** generator.uniform(-3, 0))] = [1]
+    P = mixed(kronecker(right, left, finite=finite), seed, complex=seed % 5 == 0)
+    assert_structure(eigenstructure(P), right, left, finite=finite, rtol=1e-8)
+
+
 def degenerate_cubic():
     blocks = [scalar_block([1, 1, -2], 3), scalar_block([1], 3), chain_block(1, 3)]
     return mixed(direct_sum(blocks), 0).coefficients
@@ -389,13 +410,14 @@ def test_printing():
         "  -2                    1",
         "  1                     1, 2",
         "  ∞                     2",
+        "codimension             14 (orbit), 11 (bundle)",
     ]
 
 
 def test_a_long_table_keeps_the_multiple_eigenvalues():
     finite = {k: [1] for k in range(1, 40)} | {40: [1] * 6}
     lines = [line.split() for line in str(eigenstructure(kronecker(finite=finite))).splitlines()]
-    assert len(lines) == 16
+    assert len(lines) == 17
     assert ["40", "1", "(6", "times)"] in lines
     assert ["30", "more", "1", "each"] in lines
 
