@@ -9,7 +9,6 @@ import numpy as np
 from linframe.errors import InputError, InputTypeError
 from linframe.polynomial.wide import BasisValues
 from linframe.support.arrays import Array, read_only
-from linframe.support.doubled import Doubled
 
 
 class Basis(ABC):
@@ -45,13 +44,9 @@ class Basis(ABC):
     def disc(self, grade: int) -> tuple[complex, float]:
         """The centre and radius of the region where the basis is well conditioned."""
 
+    @abstractmethod
     def relations(self, grade: int) -> Array:
         """K, of shape (2, d, d+1), with (K[0] + λK[1])·φ(λ) = 0 and full rank for all λ and ∞."""
-        return self.precise_relations(grade).high
-
-    @abstractmethod
-    def precise_relations(self, grade: int) -> Doubled:
-        """``relations``, to about twice the working precision."""
 
     @abstractmethod
     def comrade(self, grade: int) -> tuple[Array, Array]:

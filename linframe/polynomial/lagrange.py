@@ -10,7 +10,6 @@ from linframe.errors import InputError
 from linframe.polynomial.basis import Basis, as_nodes, describe_nodes, disc_around, span_of
 from linframe.polynomial.wide import BasisValues, Wide, times_factor, unit_series
 from linframe.support.arrays import EPS, Array, times_power_of_two
-from linframe.support.doubled import Doubled
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -39,7 +38,7 @@ class Lagrange(Basis):
     def disc(self, grade: int) -> tuple[complex, float]:
         return disc_around(self.nodes)
 
-    def precise_relations(self, grade: int) -> Doubled:
+    def relations(self, grade: int) -> Array:
         # (λ − x_k)·φ_k/w_k is the same for every k.
         return self._chain(grade, self.nodes[:-1], self.nodes[1:])
 
@@ -50,17 +49,16 @@ class Lagrange(Basis):
         T = np.zeros((2, grade + 1, grade), self.nodes.dtype)
         T[1, k, k], T[1, -1, -1] = 1 / h, last / before / h
         T[0] -= T[1] * np.append(self.nodes[1:], self.nodes[-2])[:, None]
-        return self._chain(grade - 1, self.nodes[:-2], self.nodes[2:]).high, T
+        return self._chain(grade - 1, self.nodes[:-2], self.nodes[2:]), T
 
-    def _chain(self, count: int, left: Array, right: Array) -> Doubled:
+    def _chain(self, count: int, left: Array, right: Array) -> Array:
         """Row k has (λ − left[k])/w_k and −(λ − right[k])/w_{k+1}, scaled, at k and k + 1."""
-        k, ones = np.arange(count), np.ones(count)
-        weights = _weights(self).at(np.array([k + 1, k]))
-        factors = Wide.of(np.array([[-left, right], [ones, -ones]]))
-        entries = factors.times(weights).over(weights.exponents.max(axis=0))
-        K = np.zeros((2, 2, count, count + 1), self.nodes.dtype)
-        K[:, :, np.array([k, k]), np.array([k, k + 1])] = entries
-        return Doubled(*K)
+        k = np.arange(count)
+        first, second = _weights(self).at(np.array([k + 1, k])).proportional(axis=0)
+        K = np.zeros((2, count, count + 1), self.nodes.dtype)
+        K[:, k, k] = -left * first, first
+        K[:, k, k + 1] = right * second, -second
+        return K
 
     def values(self, points: Array, grade: int) -> Array:
         # The first barycentric formula, which unlike the second is stable away from the nodes.

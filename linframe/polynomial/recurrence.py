@@ -13,7 +13,6 @@ from linframe.errors import ContractError, InputError
 from linframe.polynomial.basis import Basis, disc_around
 from linframe.polynomial.wide import BasisValues, Wide, times_factor, unit_series
 from linframe.support.arrays import Array, read_only
-from linframe.support.doubled import Doubled
 
 Terms: TypeAlias = tuple[complex | Fraction, complex | Fraction, complex | Fraction]
 
@@ -54,14 +53,14 @@ class RecurrenceBasis(Basis):
         radius += 2 * float((np.sqrt(abs(alpha[:-1])) * np.sqrt(abs(gamma[1:]))).max(initial=0))
         return centre, radius or float(abs(alpha).max())
 
-    def precise_relations(self, grade: int) -> Doubled:
-        alpha, beta, gamma = self.table(grade).swapaxes(0, 1)
-        K, k = np.zeros((2, 2, grade, grade + 1), alpha.dtype), np.arange(grade)
-        K[0, 1, k, k] = 1
-        K[:, 0, k, k + 1] -= alpha
-        K[:, 0, k, k] -= beta
-        K[:, 0, k[1:], k[:-1]] -= gamma[:, 1:]
-        return Doubled(*K)
+    def relations(self, grade: int) -> Array:
+        alpha, beta, gamma = self.table(grade)[0]
+        K, k = np.zeros((2, grade, grade + 1), alpha.dtype), np.arange(grade)
+        K[1, k, k] = 1
+        K[0, k, k + 1] -= alpha
+        K[0, k, k] -= beta
+        K[0, k[1:], k[:-1]] -= gamma[1:]
+        return K
 
     def comrade(self, grade: int) -> tuple[Array, Array]:
         # ψ is φ without φ_d, which the last relation gives.

@@ -66,7 +66,7 @@ class Wide(NamedTuple):
     def plus(self, other: "Wide") -> "Wide":
         """The sum. Terms that cancel down to their rounding errors give exactly 0."""
         exponents = np.maximum(self.exponents, other.exponents)
-        high, low = self.over(exponents).plus(other.over(exponents))
+        high, low = self._over(exponents).plus(other._over(exponents))
         kept = np.abs(high) > _ROUNDING
         return Wide.of(high * kept, low * kept, exponents)
 
@@ -78,17 +78,16 @@ class Wide(NamedTuple):
 
     def proportional(self, axis: int | None = None) -> Array:
         """Floats that equal these up to a power of two, which is common along the axis."""
-        return self.over(self.exponents.max(axis, keepdims=True)).high
+        return self._over(self.exponents.max(axis, keepdims=True)).high
 
     def with_slopes(self, slopes: "Wide") -> BasisValues:
         """These values and their slopes, over common exponents."""
         sizes = np.where(self.high == 0, slopes.exponents, self.exponents)
         exponents = np.where(sizes == _ZERO, 0, np.maximum(sizes, slopes.exponents - 500))
         derivatives = times_power_of_two(slopes.high, slopes.exponents - exponents)
-        return BasisValues(*self.over(exponents), derivatives, exponents)
+        return BasisValues(*self._over(exponents), derivatives, exponents)
 
-    def over(self, exponents: Array) -> Doubled:
-        """These numbers, divided by 2^exponents."""
+    def _over(self, exponents: Array) -> Doubled:
         shifts = self.exponents - exponents
         high, low = self.high, self.low
         if high.shape != shifts.shape:

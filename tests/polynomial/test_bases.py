@@ -74,14 +74,6 @@ def test_relations(make, grade):
 
 
 @every_basis
-def test_precise_relations(make):
-    basis, z = make(6), 0.37
-    high, low = (part.astype(object) * mpmath.mpf(1) for part in basis.precise_relations(6))
-    K, values = high + low, np.array([exact(basis, k, z) for k in range(7)])
-    assert abs((K[0] + z * K[1]) @ values).max() <= 1e-29 * abs(values).max()
-
-
-@every_basis
 @pytest.mark.parametrize("grade", [1, 2, 6])
 def test_comrade(make, grade):
     basis = make(grade)
