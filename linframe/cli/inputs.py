@@ -87,7 +87,7 @@ def _source(
 ) -> Iterator[Source]:
     with open_source(files, names, arguments.max_bytes, basis=basis, flag=flag) as source:
         arguments.sources.append(str(source))
-        for doubt in source.doubts:
+        for doubt in source.choice.doubts:
             warnings.warn(doubt, stacklevel=1)
         yield source
 

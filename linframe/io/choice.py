@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
-from scipy.sparse import csc_array, issparse
+from scipy.sparse import issparse
 
 from linframe.errors import InputError, LinframeWarning
 from linframe.io.naming import ZERO, doubt_order
@@ -14,15 +14,11 @@ from linframe.io.variables import (
     MAX_ITEMS,
     Numbers,
     Variable,
-    check_size,
-    dense_bytes,
     is_matrix,
     shorten,
-    stored_bytes,
     zero,
 )
 from linframe.polynomial import Dimensions
-from linframe.support.arrays import Array
 
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -83,24 +79,6 @@ class Choice:
             terms.append(factor + "·" * bool(factor and (len(name) > 2 or name == ZERO)) + name)
         return shorten(terms, " + ")
 
-    def check_size(self, max_bytes: int, *, sparse: bool) -> None:
-        """Refuse what would take more than ``max_bytes`` once it is read."""
-        if sparse:
-            check_size("the stored coefficients", sum(map(stored_bytes, self.parts)), max_bytes)
-        else:
-            what, size = f"the dense polynomial ({self.parts[0]})", dense_bytes(self.parts)
-            check_size(what, size, max_bytes, is_sparse=self.parts[0].entries is not None)
-
-    def read(self, *, sparse: bool) -> Array | list[Any]:
-        """The 3-D array with the coefficients on its first axis, or a list of matrices."""
-        first = self.parts[0]
-        if self.is_stacked:
-            stack = np.moveaxis(first.dense(), first.coefficient_axis, 0)
-            return [_compressed(k, page) for k, page in enumerate(stack)] if sparse else stack
-        if sparse:
-            return [_compressed(k, part.values()) for k, part in enumerate(self.parts)]
-        return [part.values() for part in self.parts]
-
 
 def listed(names: Sequence[str], split: Callable[[int, str], list[Term]], separator: str) -> Choice:
     """The coefficients that a user has listed, each of which ``split`` finds as a sum of terms."""
@@ -153,16 +131,3 @@ def _total(signed: list[tuple[Numbers, bool]], shape: tuple[int, ...]) -> Number
     return Numbers(
         shape, is_complex, read, entries=sum(counts) if len(counts) == len(parts) else None
     )
-
-
-def _compressed(k: int, values: Any) -> Any:
-    matrix = csc_array(values.reshape(1, 1) if values.shape == () else values)
-    matrix.sum_duplicates()
-    if len(bad := np.flatnonzero(~np.isfinite(matrix.data))):
-        col = np.searchsorted(matrix.indptr, bad[0], side="right") - 1
-        kind = "NaN" if np.isnan(matrix.data[bad[0]]) else "Inf"
-        raise InputError(
-            f"coefficient {k} has {kind} at ({matrix.indices[bad[0]]}, {col}); "
-            "all entries must be finite"
-        )
-    return matrix

@@ -137,10 +137,10 @@ def _recognise(head: bytes, cleanup: ExitStack) -> tuple[str, _Reader]:
     text = text.strip()
     if not text and len(head) < _HEAD_BYTES:
         raise InputError("the file is empty")
-    if re.match(r"%%?MatrixMarket", text, re.IGNORECASE):
-        return "Matrix Market file", matrix_market.scan
     if re.search(r"^# Created by Octave|[#%] name: \S+\s+[#%] type: ", text):
         return "Octave text file", octave_text.scan
+    if matrix_market.MARK.search(text):
+        return "Matrix Market file", matrix_market.scan
     if not re.search(r"[\x00-\x08\x0e-\x19]", text):
         return "table", tables.scan
     raise InputError(

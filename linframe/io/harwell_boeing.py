@@ -18,8 +18,8 @@ from linframe.io.text import Lines, check_ending, from_triangle
 from linframe.io.variables import Numbers, Variables, check_size
 
 HEADER = re.compile(
-    r".*\r?\n(?P<lines>(?: +\d+){4,5}) *\r?\n"
-    r"(?P<type>[RICP][USZHR][AE])(?P<sizes>(?: +\d+){3,4}) *\r?\n"
+    r"[^\r\n]*[\r\n]+(?P<lines>(?: +\d+){4,5}) *[\r\n]+"
+    r"(?P<type>[RICP][USZHR][AE])(?P<sizes>(?: +\d+){3,4}) *[\r\n]+"
     r" *\(\d*I(?P<pointer>\d+)\) *\(\d*I(?P<index>\d+)\)",
     re.IGNORECASE,
 )

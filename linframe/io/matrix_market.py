@@ -22,6 +22,9 @@ from linframe.io.text import (
 )
 from linframe.io.variables import Numbers, Variables
 
+MARK = re.compile("%MatrixMarket", re.IGNORECASE)
+"""Titles may stand above the line that has this."""
+
 _BANNER = re.compile(
     r"%%?matrixmarket\s+matrix\s+(array|coordinate)"
     r"\s+(real|double|integer|unsigned-integer|complex|pattern)"
@@ -33,14 +36,15 @@ _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[Dd](?=[+-]?\d)")
 def scan(stream: BinaryIO, max_bytes: int) -> Variables:
     """List the one matrix, under the name ``matrix``."""
     lines = Lines(stream)
-    first = lines.next_line()
+    first = next(filter(MARK.search, iter(lines.next_line, "")))
+    start = lines.number
     banner = _BANNER.fullmatch(first.lower())
     if banner is None:
-        raise ValueError(f"its first line, {first[:80]!r}, names no known kind of matrix")
+        raise ValueError(f"line {start}, {first[:80]!r}, names no known kind of matrix")
     layout, field, symmetry = banner.groups()
     if field == "pattern":
         raise InputError("a Matrix Market pattern has positions but no values")
-    sizes = next(_content(lines), (0, ""))[1].split()
+    sizes = next(_content(lines, start), (0, ""))[1].split()
     if len(sizes) != (2 if layout == "array" else 3) or not all(map(str.isdecimal, sizes)):
         raise ValueError(f"expected the size of the matrix, found {' '.join(sizes)[:80]!r}")
     rows, cols, *entries = map(int, sizes)
@@ -50,7 +54,7 @@ def scan(stream: BinaryIO, max_bytes: int) -> Variables:
     width = 2 if is_complex else 1
 
     def data() -> Iterator[tuple[int, str]]:
-        return itertools.islice(_content(lines), 1, None)
+        return itertools.islice(_content(lines, start), 1, None)
 
     def read() -> Any:
         if entries:
@@ -70,10 +74,10 @@ def scan(stream: BinaryIO, max_bytes: int) -> Variables:
     return {"matrix": Numbers((rows, cols), is_complex, read, entries=count)}
 
 
-def _content(lines: Lines) -> Iterator[tuple[int, str]]:
-    """The lines that are neither blank nor comments, from the start of the file."""
+def _content(lines: Lines, start: int) -> Iterator[tuple[int, str]]:
+    """The lines that are neither blank nor comments, below line ``start``."""
     lines.go_to()
-    for number, line in enumerate(lines, 1):
+    for number, line in itertools.islice(enumerate(lines, 1), start, None):
         if (text := line.strip()) and text[0] != "%":
             check_ending(line)
             yield number, _FORTRAN_EXPONENT.sub("e", text) if "D" in text or "d" in text else text

@@ -31,7 +31,10 @@ def roles(names: Sequence[str]) -> list[int | None]:
         {word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)}
         for name in names
     ]
-    shared = set.intersection(*words)
+    shared = set.intersection(*words or [set()])
+    initials = [name[start : start + 1] for name in names]
+    if {"K", "M"} <= set(initials) <= set("KCDBGM"):
+        return [_LETTERS[initial.lower()] for initial in initials]
     found = []
     for name, own in zip(names, words, strict=True):
         powers = {power for word, power in _WORDS.items() if any(word in w for w in own - shared)}
@@ -78,6 +81,8 @@ def doubt_order(terms: Sequence[tuple[int, str]], count: int, separator: str) ->
         is_longer = count > 3 and len(ranked) < len(terms) and stiffness < mass
         if not (is_right or is_longer or (count == 2 and stiffness < mass)):
             return f"the usual polynomial is {separator.join(usual)}"
+    elif count <= 3 and ranked != sorted(ranked, key=lambda pair: pair[::-1]):
+        return "by their names, the order is stiffness, damping, mass"
     return _doubt_numbers([term for term in terms if positions.count(term[0]) == 1], separator)
 
 

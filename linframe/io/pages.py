@@ -6,9 +6,11 @@ from linframe.errors import LinframeWarning
 from linframe.io.variables import Numbers
 from linframe.support.arrays import Array
 
+_LARGEST_CUBE = 50  # That is looked into, before the caller has accepted its size.
+
 
 def doubt_axis(name: str, array: Numbers) -> list[LinframeWarning]:
-    """A warning, if the other axis is probably meant. Only a cube's values are looked at.
+    """A warning, if the other axis is probably meant. Only a small cube's values are looked at.
 
     ``savemat`` stacks a list along the first axis, and ``numpy.save`` keeps the order of an array
     that came from MATLAB.
@@ -16,7 +18,7 @@ def doubt_axis(name: str, array: Numbers) -> list[LinframeWarning]:
     is_numpy = array.coefficient_axis == 0
     count, middle, other = array.shape if is_numpy else array.shape[::-1]
     if count == middle == other:
-        values = array.dense()
+        values = array.dense() if count <= _LARGEST_CUBE else np.empty((0, 0, 0))
         evidence = _symmetric_pages(values.T) - _symmetric_pages(values)
         evidence *= 1 if is_numpy else -1
         is_likely = evidence > 0 or (evidence == 0 and array.by_scipy)

@@ -68,6 +68,6 @@ def load_polynomial(
     """
     sparse = check_flag("sparse", sparse)
     with open_source(path, variable, max_bytes) as source:
-        for doubt in source.doubts:
+        for doubt in source.choice.doubts:
             warnings.warn(doubt, stacklevel=2)
         return source.sparse() if sparse else source.dense()

@@ -88,8 +88,11 @@ def _search(variables: Variables, prefix: str, flag: str) -> Choice:
     )
     # Beside matrices, scalars and vectors are far more likely to be parameters than coefficients.
     matrices: dict[str, Numbers] = {}
+    suspects: list[str] = []
     if not any(item.is_mechanical or not item.is_slight for item in found):
         matrices = dict(_full_matrices(variables, prefix))
+        numbers = [prefix + name for name, item in variables.items() if is_matrix(item)]
+        suspects = list(matrices) or (numbers if usual_order(numbers) else [])  # Such as k, c, m.
     shapes = Counter(matrix.shape for matrix in matrices.values())
     if not found or max(shapes.values(), default=0) > 1:
         raise _nothing_found(variables, prefix, matrices, found, flag)
@@ -101,7 +104,7 @@ def _search(variables: Variables, prefix: str, flag: str) -> Choice:
         )
     (candidate,) = found
     choice = _take(candidate, flag)
-    if left_out := candidate.left_out or list(matrices):
+    if left_out := candidate.left_out or [name for name in suspects if name not in choice.names]:
         advice = "Name the coefficients"
         if candidate.is_mechanical:
             K, C, M = choice.names
@@ -299,7 +302,7 @@ def _nothing_found(
     cause += "; expected a cell array of matrices, a 3-D array, A0, A1, ... or M, C, K"
     if sound := [f'"{item.choice}"' for item in slight if item.is_sound]:
         cause += f" (beside matrices, {shorten(sound, ' or ')} is taken only if it is named)"
-    example = ",".join((matrices and usual_order(list(matrices))) or "KBM")
+    example = ",".join(usual_order(list(matrices)) or "KBM")
     return InputError(
         cause, remedy=_with(f'List other names in ascending powers, as in "{example}",', flag)
     )

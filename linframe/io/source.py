@@ -5,22 +5,24 @@ import mmap
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache, partial
+from functools import partial
+from itertools import starmap
 from numbers import Integral
 from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
+from scipy.sparse import csc_array
 
 from linframe.archive.formats import POLYNOMIALS, VERSION_KEY, read_basis, read_stack, stack_shape
-from linframe.errors import InputError, InputTypeError, LinframeWarning, Remedy
+from linframe.errors import InputError, InputTypeError, Remedy
 from linframe.io.choice import Choice, Term, listed
 from linframe.io.formats import one_line, open_file
 from linframe.io.naming import ZERO
 from linframe.io.pages import doubt_axis
 from linframe.io.reductions import SavedVariables
 from linframe.io.selection import select
-from linframe.io.variables import Numbers, Variables, shorten
+from linframe.io.variables import Numbers, Variables, check_size, dense_bytes, shorten, stored_bytes
 from linframe.polynomial import MONOMIAL, Basis, Dimensions, MatrixPolynomial, adopt
 from linframe.support.arrays import Array, frobenius
 from linframe.support.atomic import FilePath
@@ -40,18 +42,15 @@ class Source:
     max_bytes: int
     reading: Callable[[], AbstractContextManager[None]] = nullcontext
 
-    @property
-    def doubts(self) -> Sequence[LinframeWarning]:
-        """Why this may not be the polynomial that is meant."""
-        return self.choice.doubts
-
     def dense(self) -> MatrixPolynomial:
         """Read the polynomial."""
+        parts = self.choice.parts
         with self.reading():
-            self.choice.check_size(self.max_bytes, sparse=False)
-            if all(part.entries is not None for part in self.choice.parts):
-                return _scattered(list(self.choice.read(sparse=True)), self.dims)
-            return MatrixPolynomial(self.choice.read(sparse=False), basis=self.dims.basis)
+            what, is_sparse = f"the dense polynomial ({parts[0]})", parts[0].entries is not None
+            check_size(what, dense_bytes(parts), self.max_bytes, is_sparse=is_sparse)
+            if all(part.entries is not None for part in parts):
+                return _scattered(list(starmap(_compressed, enumerate(self._read()))), self.dims)
+            return MatrixPolynomial(self._read(), basis=self.dims.basis)
 
     def sparse(self) -> list[Any]:
         """Read the coefficients as sparse matrices."""
@@ -62,8 +61,15 @@ class Source:
                     "matrices would lose",
                     remedy=Remedy("Leave out sparse=True", shell="Leave out --count and --near"),
                 )
-            self.choice.check_size(self.max_bytes, sparse=True)
-            return list(self.choice.read(sparse=True))
+            size = sum(map(stored_bytes, self.choice.parts))
+            check_size("the stored coefficients", size, self.max_bytes)
+            return list(starmap(_compressed, enumerate(self._read())))
+
+    def _read(self) -> Array | list[Any]:
+        first = self.choice.parts[0]
+        if self.choice.is_stacked:
+            return np.moveaxis(first.dense(), first.coefficient_axis, 0)
+        return [part.values() for part in self.choice.parts]
 
     def __str__(self) -> str:
         dims, left_out = self.dims, self.choice.left_out
@@ -74,6 +80,19 @@ class Source:
             + ("" if is_monomial else f", in the basis {dims.basis}")
             + (f", without {shorten(left_out)}" if left_out else "")
         )
+
+
+def _compressed(k: int, values: Any) -> Any:
+    matrix = csc_array(values.reshape(1, 1) if values.shape == () else values)
+    matrix.sum_duplicates()
+    if len(bad := np.flatnonzero(~np.isfinite(matrix.data))):
+        col = np.searchsorted(matrix.indptr, bad[0], side="right") - 1
+        kind = "NaN" if np.isnan(matrix.data[bad[0]]) else "Inf"
+        raise InputError(
+            f"coefficient {k} has {kind} at ({matrix.indices[bad[0]]}, {col}); "
+            "all entries must be finite"
+        )
+    return matrix
 
 
 def _scattered(matrices: list[Any], dims: Dimensions) -> MatrixPolynomial:
@@ -132,7 +151,7 @@ def open_source(
             choice = select(variables, names, flag)
             dims = attrs.evolve(choice.dims, basis=basis or MONOMIAL)
             if choice.is_stacked and not is_saved:
-                choice = _with_axis_checked(choice, max_bytes)
+                choice = attrs.evolve(choice, doubts=doubt_axis(choice.names[0], choice.parts[0]))
         for doubt in choice.doubts:
             doubt.add_context(one_line(str(file.path)))
         yield Source(dims, choice, str(file.path), max_bytes, file.reading)
@@ -165,20 +184,6 @@ def _of_reduction(
         name: Numbers(stack_shape(saved, name), False, partial(read_stack, saved, name, own), 0)
         for name in POLYNOMIALS
     }, own
-
-
-def _with_axis_checked(choice: Choice, max_bytes: int) -> Choice:
-    (array,) = choice.parts
-
-    @cache
-    def read() -> Any:
-        choice.check_size(max_bytes, sparse=False)
-        return array.read()
-
-    once = attrs.evolve(array, read=read)
-    return attrs.evolve(
-        choice, parts=[once], doubts=[*choice.doubts, *doubt_axis(choice.names[0], once)]
-    )
 
 
 class _Zero(str):

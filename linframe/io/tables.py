@@ -53,6 +53,7 @@ class _Table:
             raise InputError("found no table of numbers, and no other format that is read")
         self.width = statistics.mode(map(len, reversed(numeric)))
         start = next(k for k, (_, line) in enumerate(lines) if self._is_data(line))
+        start += self._is_title(lines[start:])
         self.lines = lines[start:]
         self._drop_labels(self._split(lines[start - 1][1]) if start else None)
         self.shape = len(self.lines), self.width - self.first
@@ -86,15 +87,23 @@ class _Table:
             return not any(re.search(r"[^\W\d]{2}|^[^\W\d]", cell) for cell in cells)
         return any(map(is_number_like, cells))
 
-    def _column(self) -> list[str]:
+    def _is_title(self, lines: list[tuple[int, str]]) -> bool:
+        """Whether a square table follows a line like "Model 3", which is as wide by chance."""
+        if len(lines) != self.width + 1:
+            return False
+        word, below = (self._split(line)[0] for _, line in lines[:2])
+        is_word = _is_text([word]) and not re.search(r"\d", word)
+        return is_word and is_number(below) and not _is_counting(self._column(lines[1:]))
+
+    def _column(self, lines: list[tuple[int, str]]) -> list[str]:
         """The first cell in use of each line."""
         # The start of a line is enough, and splitting all of a large table takes seconds.
-        starts = (self._split(line[: _LONGEST_LABEL + self.first]) for _, line in self.lines)
+        starts = (self._split(line[: _LONGEST_LABEL + self.first]) for _, line in lines)
         return ["".join(cells[self.first : self.first + 1]) for cells in starts]
 
     def _drop_labels(self, header: list[str] | None) -> None:
         """Drop empty columns on the left, row labels, and column labels that are numbers."""
-        while not any(column := self._column()) and self.first < self.width:
+        while not any(column := self._column(self.lines)) and self.first < self.width:
             self.first += 1
         width = self.width - self.first
         if width > 1 and self._has_numbered_edges(column):
@@ -112,11 +121,13 @@ class _Table:
     def _has_numbered_edges(self, column: list[str]) -> bool:
         """Whether the top line numbers the columns, after a corner that is missing or no entry."""
         top, labels, count = self._top(), column[1:], self.width - self.first - 1
-        if len(top) > count and _INDEX_NAME.fullmatch(top[0]):
+        is_titled = count > 1 and _is_text(top[:1]) and top[1:] == labels
+        if len(top) > count and (is_titled or _INDEX_NAME.fullmatch(top[0])):
             del top[0]
         if len(top) != count or not labels:
             return False
-        is_repeated = labels == top and count > 1 and _is_ascending(top)
+        is_named = not any(map(is_number, top))  # Such as 1x, 1y.
+        is_repeated = labels == top and count > 1 and (is_named or _is_ascending(top))
         return is_repeated or (_is_counting(top) and (_is_counting(labels) or _is_text(labels)))
 
     def _is_index(self, column: list[str], header: list[str] | None) -> bool:
@@ -130,15 +141,15 @@ class _Table:
 
     def _are_labels(self, edge: list[str], depth: int, *, is_column: bool) -> bool:
         """Whether an edge 0, 1, … or 1, 2, … of a table that is ``depth`` deep is not data."""
-        if len(edge) < 2 or depth < 2 or depth == len(edge) or not _is_counting(edge):
+        if len(edge) < 2 or depth < 2 or depth == len(edge) == 2 or not _is_counting(edge):
             return False
         lines, first = (self.lines, self.first + 1) if is_column else (self.lines[1:], self.first)
         # pandas gives every float a point or an exponent, and its labels neither.
-        is_pandas = edge[0] == "0" and all(
+        is_pandas = all(
             re.search("[.,eEj]", cell) for _, line in lines for cell in self._split(line)[first:]
         )
         is_square_without = depth == len(edge) + 1
-        if is_pandas and is_square_without:
+        if is_pandas and is_square_without and edge[0] == "0":
             return True
         if is_pandas or is_square_without:
             list(self._body())  # A ragged line is the likelier cause.
@@ -180,7 +191,7 @@ class _Table:
                 "or a blank after the comma"
             )
         matrix = read_cells(self._body, self.shape, self.is_complex, self.delimiter)
-        if _is_list_of_entries(matrix.real):
+        if any(map(_is_list_of_entries, (matrix.real, matrix.real[1:]))):  # Sizes may come first.
             raise InputError(
                 "this looks like a list of row, column and value, not a matrix; put the lines "
                 "'%%MatrixMarket matrix coordinate real general' and 'ROWS COLUMNS ENTRIES' first"

@@ -110,7 +110,7 @@ def from_triplets(source: Rows, table: Array, shape: tuple[int, ...], is_complex
         raise ValueError(
             f"line {number}: a matrix of shape {shape} has no entry ({row:.15g}, {col:.15g})"
         )
-    rows, cols = indices.T.astype(np.int64) - 1
+    rows, cols = indices.T.astype(np.int32 if max(shape) < 2**31 else np.int64) - 1
     values = join_parts(table[:, 2:], is_complex).ravel()
     return coo_array((values, (rows, cols)), shape=(shape[0], shape[1]))
 

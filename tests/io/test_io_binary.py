@@ -30,6 +30,7 @@ from saved_files import (
 from scipy.sparse import bsr_array, csc_array, save_npz
 
 import linframe as lf
+from linframe.cli import main
 from linframe.errors import InputTypeError, MissingDependencyError
 from linframe.io import MAX_BYTES
 
@@ -300,6 +301,18 @@ def test_too_many_coefficients_in_version_73(path, shape, kind):
         assert peak < 6e6
     write_v73(path, NUMBERED, then=add)
     assert lf.load_polynomial(path) == P
+
+
+def test_a_large_cube_is_refused_unread(path, capsys):
+    def add(file):
+        cube = file.create_dataset("c", (300, 300, 300), float, chunks=True)
+        cube.attrs["MATLAB_class"] = np.bytes_("double")
+
+    write_v73(path, {}, then=add)
+    status, peak = traced(main, ["eig", str(path)])
+    assert status == 1
+    assert "too large" in capsys.readouterr().err
+    assert peak < 6e6
 
 
 def test_compressed_data_is_not_expanded(path):

@@ -65,6 +65,10 @@ def spellings(names):
         ("damping mass stiffness", "is stiffness,damping,mass"),
         ("job_MASS1 job_DMPV1 job_STIF1", "is job_STIF1,job_DMPV1,job_MASS1"),
         ("bcsstm01 0 bcsstk01", "is bcsstk01,0,bcsstm01"),
+        ("Ms Cd Ke", "is Ke,Cd,Ms"),
+        ("C K", "the order is stiffness, damping, mass"),
+        ("M D S", "the order is stiffness, damping, mass"),
+        ("M K1 K2", "the order is stiffness, damping, mass"),
         ("A0 A2", "A0 and A2 differ by 2 and their powers by 1"),
         ("A0 0 A1", "A0 and A1 differ by 1 and their powers by 2"),
         ("A2 A1 A0", "the order is A0,A1,A2"),
@@ -87,7 +91,7 @@ def test_a_doubtful_order_is_read_as_written_with_a_warning(names, words):
     [
         *("K C M", "K 0 M", "K M", "0 K C M", "K D M 0", "K C M N", "stiffness damping mass"),
         *("A0 A1 A2", "A1 A2 A3", "0 A1 A2", "A0 0 A2", "A0 I A2", "K0 K1 K2", "M0 M1 M2"),
-        *("A B C", "A B C D", "C B A", "K1 C1 M1", "first second third"),
+        *("A B C", "A B C D", "C B A", "K1 C1 M1", "first second third", "K C", "C M", "S D M"),
     ],
 )
 def test_a_sound_order_gives_no_warning(names):
@@ -135,6 +139,7 @@ def test_scalars_are_a_polynomial_when_alone_or_named():
     loaded, message = warned(saved(t0=0, t1=10, Kg=K))
     assert loaded == expected
     assert "leaves out Kg" in message
+    assert "leaves out k, c, m" in warned(saved(t0=0, t1=10, k=2, c=0.1, m=1))[1]
 
 
 def test_a_matrix_that_is_left_out_is_mentioned():

@@ -62,6 +62,10 @@ def test_encodings(table, ending, encoding):
         ("         0     1\n0  2000.50 -1.25\n1    -1.25  3.00\n", K),  # pandas, printed
         ("node,101,205\n101,2000.5,-1.25\n205,-1.25,3\n", K),
         ("Node 1,2000.5,-1.25\nNode 2,-1.25,3\n", K),
+        ("K,1,2\n1,2000.5,-1.25\n2,-1.25,3\n", K),
+        (",1x,1y\n1x,2000.5,-1.25\n1y,-1.25,3\n", K),
+        ("Model 3\n2000.5 -1.25\n-1.25 3\n", K),
+        ("Mat Object: 1\n%%MatrixMarket matrix array real symmetric\n2 2\n2000.5\n-1.25\n3\n", K),
         (",,,\n,K,,\n,2000.5,-1.25,\n,-1.25,3,\n", K),  # A sheet that starts at B2.
         ('"2000,5","-1,25"\n"-1,25",3\n', K),
         ('"2,000.5",-1.25\n-1.25,3\n', K),
@@ -80,6 +84,7 @@ def test_encodings(table, ending, encoding):
         ("i,1\nj,2\n", [[1j, 1], [1j, 2]]),
         # These only look like labels.
         ("0,1\n1,0\n", [[0, 1], [1, 0]]),
+        ("u,0,1\nv,1,0\n", [[0, 1], [1, 0]]),
         ("0,1\n-2.0,-0.5\n", [[0, 1], [-2, -0.5]]),
         ("Title\n1,5\n2,7\n", [[1, 5], [2, 7]]),
         ("a,b\n1,5\n2,7\n", [[1, 5], [2, 7]]),
@@ -101,6 +106,10 @@ def test_spellings(table, text, expected):
         ("0,1\n2,-1\n-1,2\n", "line 1 counts 0, 1, …, which may be labels"),
         ("1,2,-1\n2,-1,2\n", "the first column counts 1, 2"),
         ("0,1,2\n1.0,2.0,3.0\n", "labels"),
+        ("0,1,2\n0.5,1.5,2.5\n3.5,4.5,5.5\n", "line 1 counts 0, 1"),
+        ("0,0.5,1.5\n1,2.5,3.5\n2,4.5,5.5\n", "the first column counts 0, 1"),
+        ("1,2\n0.5,1.5\n2.5,3.5\n4.5,5.5\n", "line 1 counts 1, 2"),
+        ("2 2 4\n1 1 2\n1 2 -1\n2 1 -1\n2 2 2\n", "row, column and value"),
         ("2,000\t-1,000\n-1,000\t2,000\n", "line 1: '2,000' may mean 2 or 2000"),
         ("a;b\n2.000;5\n5;2.000\n", "line 2: '2.000' may mean 2 or 2000"),
         ("2,5", "one number or two"),
