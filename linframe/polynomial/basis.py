@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from linframe.errors import InputError, InputTypeError
-from linframe.polynomial.wide import BasisValues
+from linframe.polynomial.wide import BasisValues, Wide
 from linframe.support.arrays import Array, read_only
 
 
@@ -65,8 +65,12 @@ class Basis(ABC):
         """The values to about 1e-30 of their neighbours' size, and the slopes, without overflow."""
 
     @abstractmethod
+    def expansion(self, point: complex, grade: int, count: int) -> Wide:
+        """At [j, k], the coefficient of tʲ in φ_k(point + t) or, at ∞, in tᵈφ_k(1/t)."""
+
     def taylor(self, grade: int, count: int, at_infinity: bool) -> Array:
         """At [j, k], the coefficient of λʲ or of λ^(d−j) in φ_k, up to one positive factor."""
+        return self.expansion(np.inf if at_infinity else 0.0, grade, count).proportional()
 
     @abstractmethod
     def evaluate(self, coefficients: Array, z: complex) -> Array:

@@ -46,9 +46,10 @@ class Monomial(RecurrenceBasis):
         factors = np.arange(grade + 1)[:, None]
         return values.with_slopes(Wide(factors * lower.high, lower.low, lower.exponents))
 
-    def taylor(self, grade: int, count: int, at_infinity: bool) -> Array:
-        rows = np.eye(count, grade + 1)
-        return rows[:, ::-1] if at_infinity else rows
+    def expansion(self, point: complex, grade: int, count: int) -> Wide:
+        if point not in (0, np.inf):
+            return super().expansion(point, grade, count)
+        return Wide.of(np.eye(count, grade + 1)[:, :: -1 if point else 1])
 
 
 MONOMIAL = Monomial()

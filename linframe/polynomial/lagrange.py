@@ -78,8 +78,9 @@ class Lagrange(Basis):
         series = self._series(points, 2, reverse=False)
         return series.at(0).with_slopes(series.at(1))
 
-    def taylor(self, grade: int, count: int, at_infinity: bool) -> Array:
-        return self._series(np.zeros(1), count, at_infinity).proportional()[..., 0]
+    def expansion(self, point: complex, grade: int, count: int) -> Wide:
+        reverse = bool(np.isinf(point))
+        return self._series(np.array([0.0 if reverse else point]), count, reverse).at(np.s_[..., 0])
 
     def _series(self, points: Array, count: int, reverse: bool) -> Wide:
         """At [i, k, j], the coefficient of tⁱ in φ_k(points[j] + t); reversed, in tᵈφ_k(1/t)."""

@@ -81,11 +81,13 @@ class RecurrenceBasis(Basis):
         series = self._series(points, grade, 2, reverse=False)
         return series.at(np.s_[:, 0]).with_slopes(series.at(np.s_[:, 1]))
 
-    def taylor(self, grade: int, count: int, at_infinity: bool) -> Array:
-        series = self._series(np.zeros(1), grade, count, at_infinity).at(np.s_[..., 0])
-        if at_infinity:
+    def expansion(self, point: complex, grade: int, count: int) -> Wide:
+        reverse = cmath.isinf(point)
+        points = np.array([0.0 if reverse else point])
+        series = self._series(points, grade, count, reverse).at(np.s_[..., 0])
+        if reverse:
             series = Wide.stack([series.at(k).shifted(grade - k) for k in range(grade + 1)])
-        return series.proportional().T
+        return Wide(*(part.T for part in series))
 
     def _series(self, points: Array, grade: int, count: int, reverse: bool) -> Wide:
         """At [k, i, j], the coefficient of tⁱ in φ_k(points[j] + t); reversed, in tᵏφ_k(1/t)."""

@@ -1,6 +1,6 @@
 """Entrywise arithmetic in about twice the working precision, for real and complex arrays."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,23 @@ class Doubled(NamedTuple):
         """The product, to 1e-31 of its magnitude."""
         high, low = two_product(self.high, other.high)
         return two_sum(high, low + (self.high * other.low + self.low * other.high))
+
+    def at(self, index: Any) -> "Doubled":
+        """The entries at a NumPy index."""
+        return Doubled(self.high[index], self.low[index])
+
+    def dot(self, other: "Doubled") -> "Doubled":
+        """The sum of the products along the first axis."""
+        high, low = two_product(self.high, other.high)
+        low += self.high * other.low
+        low += self.low * other.high
+        rest = low.sum(axis=0)
+        while len(high) > 1:
+            half = len(high) // 2
+            pairs = two_sum(high[:half], high[half : 2 * half])
+            rest += pairs.low.sum(axis=0)
+            high = np.concatenate([pairs.high, high[2 * half :]])
+        return two_sum(high[0], rest)
 
 
 def two_sum(a: Array, b: Array) -> Doubled:

@@ -8,42 +8,65 @@ import math
 
 import numpy as np
 
-from linframe.support.arrays import Array
+from linframe.support.arrays import EPS, Array
+from linframe.support.doubled import Doubled, two_sum
+from linframe.support.matrices import Matrix, along_rows, entries, product, row_maxima, with_entries
+
+
+class Sliced:
+    """A dense or sparse matrix, cut up for precise products.
+
+    Attributes
+    ----------
+    precision
+        About the error in entry (i, j) of a product, over max|A[i]|·max|X[:, j]|.
+    """
+
+    def __init__(self, A: Matrix) -> None:
+        terms = A.shape[1] if isinstance(A, np.ndarray) else np.diff(A.indptr).max(initial=1)
+        terms = max(int(terms), 1) * (2 if A.dtype.kind == "c" else 1)
+        self._bits = (53 - math.ceil(math.log2(terms))) // 2
+        self.precision = 4 * EPS * math.sqrt(terms) * 4.0**-self._bits
+        grid = along_rows(A, _above(row_maxima(A, abs(entries(A)))))
+        # Integers and other short numbers leave the later slices empty.
+        self._slices = [
+            with_entries(A, part) if not k or part.any() else None
+            for k, part in enumerate(_slices(entries(A), grid, self._bits))
+        ]
+
+    def times(self, X: Array) -> Doubled:
+        """A @ X."""
+        A1, A2, A3 = self._slices
+        X1, X2, X3 = _slices(X, _above(abs(X).max(axis=0, initial=0)), self._bits)
+        middle, rest = product(A1, X2), product(A1, X3)
+        if A2 is not None:
+            middle += product(A2, X1)
+            rest += product(A2, X2 + X3)
+        if A3 is not None:
+            rest += product(A3, X)
+        total = two_sum(product(A1, X1), middle)
+        rest += total.low
+        return Doubled(total.high, rest)
 
 
 def precise_product(A: Array, B: Array) -> Array:
     """A @ B, as if computed in about twice the working precision and then rounded."""
-    if np.iscomplexobj(A) or np.iscomplexobj(B):
-        parts = precise_product(
-            np.hstack([A.real, A.imag]), np.block([[B.real, B.imag], [-B.imag, B.real]])
-        )
-        return parts[:, : B.shape[1]] + 1j * parts[:, B.shape[1] :]
     # Slices are aligned along A's rows and B's columns, so first even out the inner dimension.
-    inner = np.exp2((np.log2(_magnitudes(A, 0)) - np.log2(_magnitudes(B, 1).T)) // 2)
-    A, B = A / inner, B * inner.T
-    rows, cols = _magnitudes(A, 1), _magnitudes(B, 0)
-    bits = (51 - math.ceil(math.log2(len(B)))) // 2
-    A1, A2, A3 = _slices(A, rows, bits)
-    B1, B2, B3 = _slices(B, cols, bits)
-    total: Array = A1 @ B2
-    total += A2 @ B1
-    total += A1 @ B1  # Exact when the terms cancel, and otherwise rounded at the result's level.
-    B2 += B3
-    total += A1 @ B3 + A2 @ B2 + A3 @ B
-    return total
+    columns, rows = _above(abs(A).max(axis=0)), _above(abs(B).max(axis=1))
+    inner = np.exp2((np.log2(columns) - np.log2(rows)) // 2)
+    total = Sliced(A / inner).times(B * inner[:, None])
+    return np.asarray(total.high + total.low)
 
 
-def _magnitudes(A: Array, axis: int) -> Array:
-    """For each row or column, a power of two above all its entries."""
-    largest = np.maximum(A.max(axis=axis, keepdims=True), -A.min(axis=axis, keepdims=True))
-    powers: Array = np.ldexp(1.0, np.frexp(largest)[1])
-    return powers
+def _above(magnitudes: Array) -> Array:
+    """The next powers of two."""
+    return np.asarray(np.ldexp(1.0, np.frexp(magnitudes)[1]))
 
 
 def _slices(A: Array, magnitudes: Array, bits: int) -> tuple[Array, Array, Array]:
     """Multiples of magnitude·2^−bits, multiples of magnitude·2^−2bits, and the rest."""
     # Adding a large number and taking it off again rounds to the spacing of floats around it.
-    shift = magnitudes * 1.5 * 2.0 ** (52 - bits)
+    shift = magnitudes * ((1.5 + 1.5j if A.dtype.kind == "c" else 1.5) * 2.0 ** (52 - bits))
     first = A + shift
     first -= shift
     rest = A - first

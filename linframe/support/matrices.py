@@ -1,0 +1,134 @@
+"""The few operations on a matrix that are written differently for dense and sparse ones."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse
+
+from linframe.support.arrays import EPS, Array, times_power_of_two
+from linframe.support.kernels import lapack
+
+# A NumPy array or a ``scipy.sparse.csr_array``.
+Matrix: TypeAlias = Any
+
+
+def entries(A: Matrix) -> Array:
+    """The stored entries."""
+    stored: Array = A if isinstance(A, np.ndarray) else A.data
+    return stored
+
+
+def with_entries(A: Matrix, values: Array) -> Matrix:
+    """A matrix with the pattern of A and these stored entries."""
+    if isinstance(A, np.ndarray):
+        return values
+    return scipy.sparse.csr_array((values, A.indices, A.indptr), shape=A.shape)
+
+
+def along_rows(A: Matrix, values: Array) -> Array:
+    """values[i] for each stored entry (i, j)."""
+    return values[:, None] if isinstance(A, np.ndarray) else np.repeat(values, np.diff(A.indptr))
+
+
+def along_columns(A: Matrix, values: Array) -> Array:
+    """values[j] for each stored entry (i, j)."""
+    return values if isinstance(A, np.ndarray) else values[A.indices]
+
+
+def row_maxima(A: Matrix, values: Array, least: float = 0) -> Array:
+    """For each row, the largest of ``least`` and the values given for its stored entries."""
+    if isinstance(A, np.ndarray):
+        return np.asarray(values.max(axis=1, initial=least))
+    maxima, filled = np.full(A.shape[0], least, values.dtype), np.diff(A.indptr) > 0
+    maxima[filled] = np.maximum(np.maximum.reduceat(values, A.indptr[:-1][filled]), least)
+    return maxima
+
+
+def column_maxima(A: Matrix, values: Array, least: float = 0) -> Array:
+    """The same for each column."""
+    if isinstance(A, np.ndarray):
+        return np.asarray(values.max(axis=0, initial=least))
+    maxima = np.full(A.shape[1], least, values.dtype)
+    np.maximum.at(maxima, A.indices, values)
+    return maxima
+
+
+def scaled(A: Matrix, rows: Array, cols: Array) -> Matrix:
+    """A with entry (i, j) multiplied by 2^(rows[i] + cols[j])."""
+    exponents = along_rows(A, rows) + along_columns(A, cols)
+    return with_entries(A, times_power_of_two(entries(A), exponents))
+
+
+def adjoint(A: Matrix) -> Matrix:
+    """Aᴴ, stored as A is."""
+    return A.conj().T if isinstance(A, np.ndarray) else scipy.sparse.csr_array(A.conj().T)
+
+
+def is_symmetric(A: Matrix) -> bool:
+    """Whether A equals its plain transpose exactly."""
+    if isinstance(A, np.ndarray):
+        return np.array_equal(A[0], A[:, 0]) and np.array_equal(A, A.T)
+    return not (A != A.T).nnz
+
+
+def product(A: Matrix, X: Array) -> Array:
+    """A @ X. A real A is not made complex, which would double the work."""
+    return on_parts(A.__matmul__, X) if A.dtype.kind != "c" else np.asarray(A @ X)
+
+
+def on_parts(real_map: Callable[[Array], Array], X: Array) -> Array:
+    """A real linear map of columns, applied to the real and imaginary parts of X side by side."""
+    if X.dtype.kind != "c":
+        return real_map(X)
+    return np.ascontiguousarray(real_map(np.ascontiguousarray(X).view(float))).view(complex)
+
+
+class Factors:
+    """The LU factors of a square matrix whose entries are at most of order one.
+
+    A pivot that is exactly zero is replaced by a tiny one, as inverse iteration needs.
+    """
+
+    def __init__(self, A: Matrix) -> None:
+        self._real, self._sparse = A.dtype.kind != "c", None
+        if not isinstance(A, np.ndarray):
+            self._sparse = _sparse_factors(A)
+        elif len(A):
+            self._dense, self._pivots, _ = lapack("getrf", A)(A)
+            zero = np.flatnonzero(self._dense.diagonal() == 0)
+            self._dense[zero, zero] = EPS**2
+
+    def solve(self, B: Array, *, adjoint: bool = False) -> Array:
+        """A⁻¹B or A⁻ᴴB."""
+        if not B.size:
+            return B
+        if self._real:
+            return on_parts(lambda part: self._solve(part, adjoint), B)
+        return self._solve(B.astype(complex, copy=False), adjoint)
+
+    def _solve(self, B: Array, adjoint: bool) -> Array:
+        if self._sparse is not None:
+            return np.asarray(self._sparse.solve(B, "H" if adjoint else "N"))
+        getrs = lapack("getrs", self._dense)
+        return np.asarray(getrs(self._dense, self._pivots, B, trans=2 * adjoint)[0])
+
+
+def _sparse_factors(A: Matrix) -> Any:
+    from scipy.sparse.linalg import splu  # Slow to import.
+
+    A = scipy.sparse.csc_array(A)
+    options: dict[str, Any] = {}
+    pattern = with_entries(A.T, np.ones(A.nnz, bool))
+    if is_symmetric(pattern) and A.diagonal().all():
+        # About half the fill-in of the default, as long as the pivots stay on the diagonal.
+        options = {
+            "permc_spec": "MMD_AT_PLUS_A",
+            "diag_pivot_thresh": 0.01,
+            "options": {"SymmetricMode": True},
+        }
+    try:
+        return splu(A, **options)
+    except RuntimeError:  # SuperLU stops at a zero pivot.
+        noise = np.random.default_rng(0).uniform(EPS, 4 * EPS, A.shape[0])
+        return splu(scipy.sparse.csc_array(A + scipy.sparse.diags_array(noise)), **options)
