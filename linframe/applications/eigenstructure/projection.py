@@ -51,15 +51,18 @@ class Projection:
 
     def __init__(self, A: Array, B: Array, rank: int, seed: int) -> None:
         generator = np.random.default_rng(seed)  # Fixed seeds make results repeatable.
-        self._U, V = (_columns(size, rank, generator) for size in A.shape)
+        U, V = (_columns(size, rank, generator) for size in A.shape)
         self._A, self._B = A, B
-        self._square = self._U.T @ A @ V, -self._U.T @ B @ V
+        *self._square, Q, _ = scipy.linalg.qz(U.T @ A @ V, -U.T @ B @ V)
+        self._U = U @ Q
         points, Y = scipy.linalg.eig(
             *self._square, left=True, right=False, homogeneous_eigvals=True
         )
         self._points = alpha, beta = _unit(points)
-        Y = self._U @ _unit(Y).conj()
-        self.residuals: Array = np.linalg.norm(A.T @ Y * beta + B.T @ Y * alpha, axis=0)
+        Y = _times(self._U, _unit(Y)).conj()
+        self.residuals: Array = np.linalg.norm(
+            _times(A.T, Y) * beta + _times(B.T, Y) * alpha, axis=0
+        )
 
     def split(self, level: float, decisions: Decisions) -> Split | None:
         """Part the right chains from the rest, taking residuals above the level for loose.

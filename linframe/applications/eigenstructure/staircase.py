@@ -39,6 +39,11 @@ def staircase(
     Q, Z = np.eye(A.shape[0]), np.eye(A.shape[1])
     rows, columns = [Q[:, :0]], [Z[:, :0]]
     while True:
+        # If B is likely to be injective, look at its singular values alone first.
+        likely = SMALL <= B.shape[1] < len(B) + bool(steps)
+        if likely and (smallest := float(np.linalg.norm(B, -2))) > decisions.tol:
+            decisions.keep(smallest)
+            break
         U, values, Vh = svd(B, full=True)
         least = max(B.shape[1] - steps[-1][1] if steps else 0, full_row_rank * len(B))
         rank = decisions.rank(values, min(least, len(values)))

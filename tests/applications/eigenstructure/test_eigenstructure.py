@@ -157,7 +157,7 @@ def test_a_long_chain_does_not_take_a_large_svd_at_each_step(monkeypatch):
     monkeypatch.setattr(staircase, "svd", counting)
     assert eigenstructure(random_polynomial(61, 60, 2, rng=0)).left_minimal_indices == (120,)
     assert len(sizes) > 120
-    assert sum(size > staircase.SMALL for size in sizes) == 2
+    assert sum(size > staircase.SMALL for size in sizes) == 1
 
 
 @pytest.mark.parametrize(
