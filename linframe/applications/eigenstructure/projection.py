@@ -53,8 +53,8 @@ class Projection:
         generator = np.random.default_rng(seed)  # Fixed seeds make results repeatable.
         U, V = (_columns(size, rank, generator) for size in A.shape)
         self._A, self._B = A, B
-        *self._square, Q, _ = scipy.linalg.qz(U.T @ A @ V, -U.T @ B @ V)
-        self._U = U @ Q
+        S, T, Q, _ = scipy.linalg.qz(U.T @ A @ V, -U.T @ B @ V)
+        self._square, self._U = (S, T), U @ Q
         points, Y = scipy.linalg.eig(
             *self._square, left=True, right=False, homogeneous_eigvals=True
         )
