@@ -55,7 +55,7 @@ class Projection:
         self._A, self._B = A, B
         S, T, Q, _ = scipy.linalg.qz(U.T @ A @ V, -U.T @ B @ V)
         self._square, self._U = (S, T), U @ Q
-        points, Y = scipy.linalg.eig(S, T, left=True, right=False, homogeneous_eigvals=True)
+        points, Y = scipy.linalg.eig(S, T, left=True, right=False, homogeneous_eigvals=True)[:2]
         self._points = alpha, beta = _unit(points)
         Y = _times(self._U, _unit(Y)).conj()
         self.residuals: Array = np.linalg.norm(
