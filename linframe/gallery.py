@@ -4,8 +4,11 @@ import numpy as np
 
 from linframe.errors import InputError
 from linframe.linearization import Linearization, Symmetry
-from linframe.linearization.registry import DEFAULT_FORM, as_linearization
+from linframe.linearization.base import check_fit
+from linframe.linearization.registry import choose_form
 from linframe.polynomial import (
+    MONOMIAL,
+    Basis,
     Dimensions,
     MatrixPolynomial,
     Pencil,
@@ -53,6 +56,7 @@ def random_polynomial(
     norm: float = 1.0,
     complex: bool = False,
     symmetry: Symmetry | str | None = None,
+    basis: Basis = MONOMIAL,
     rng: Seed = None,
 ) -> MatrixPolynomial:
     """A polynomial with normally distributed entries, scaled to the given norm.
@@ -63,10 +67,12 @@ def random_polynomial(
         Whether the entries are complex.
     symmetry
         A structure that the result has exactly: a ``Symmetry``, or the kind of one.
+    basis
+        The basis that the random coefficients belong to.
     rng
         A seed or a generator, as for ``numpy.random.default_rng``.
     """
-    dims = Dimensions(rows, cols, grade)
+    dims = Dimensions(rows, cols, grade, basis)
     norm = check_nonnegative("norm", norm)
     generator = as_generator(rng)
     shape = (dims.grade + 1, dims.rows, dims.cols)
@@ -74,7 +80,8 @@ def random_polynomial(
     draw = adopt(
         entries + 1j * generator.standard_normal(shape)
         if check_flag("complex", complex)
-        else entries
+        else entries,
+        dims.basis,
     )
     if symmetry is not None:
         draw = (symmetry if isinstance(symmetry, Symmetry) else Symmetry(symmetry)).project(draw)
@@ -87,15 +94,16 @@ def random_perturbation(
     polynomial: PolynomialLike,
     norm: float,
     *,
-    linearization: str | Linearization = DEFAULT_FORM,
+    linearization: str | Linearization | None = None,
     rng: Seed = None,
 ) -> Pencil:
     """A perturbation of the whole pencil of P: normally distributed, and of the given norm.
 
     It is complex if P is, and it has the form's symmetry if the form has one.
     """
-    P, form = as_polynomial(polynomial), as_linearization(linearization)
-    form.check_dimensions(P.dims)
+    P = as_polynomial(polynomial)
+    form = choose_form(linearization, P.dims)
+    check_fit(form, P.dims)
     return as_pencil(
         random_polynomial(
             *form.pencil_shape(P.dims),

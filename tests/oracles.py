@@ -35,6 +35,21 @@ class ThreeMethods(lf.Linearization):
         )
 
 
+class Mirrored(ThreeMethods):
+    """The same with its columns reversed one by one: no pattern of blocks, so no direct step."""
+
+    name = "mirrored"
+
+    def build(self, polynomial):
+        return lf.Pencil(super().build(polynomial).coefficients[..., ::-1])
+
+    def structure_mask(self, dims):
+        return super().structure_mask(dims)[..., ::-1]
+
+    def extract(self, pencil, dims):
+        return super().extract(lf.Pencil(pencil.coefficients[..., ::-1]), dims)
+
+
 def identity_error(P, E, result, form=FIRST):
     """‖U(L+E)V − build(P+ΔP)‖ / ((1+‖L‖)‖E‖), multiplied out so that L cancels symbolically."""
     L, E = form.build(P).coefficients, lf.Pencil(E).coefficients

@@ -17,13 +17,12 @@ from linframe.analysis.conditioning import (
 )
 from linframe.errors import InputError, NumericalWarning
 from linframe.linearization import Linearization
-from linframe.linearization.bound import check_size
-from linframe.linearization.registry import DEFAULT_FORM
+from linframe.linearization.bound import bind
 from linframe.polynomial import PolynomialLike, dimensions_of
+from linframe.reduction.loop import Settings, iterates
 from linframe.reduction.problem import Problem, prepare
-from linframe.reduction.reducer import StructuredReducer
 from linframe.reduction.result import Status
-from linframe.reduction.solvers import SOLVERS, StepFailure
+from linframe.reduction.solvers import Dense, MinNorm, StepFailure
 from linframe.support.arrays import EPS, Array, frobenius, read_only
 from linframe.support.options import Seed, as_generator, check_flag
 
@@ -133,7 +132,7 @@ def bounds(
     perturbation: PolynomialLike | None = None,
     *,
     perturbed: PolynomialLike | None = None,
-    linearization: str | Linearization = DEFAULT_FORM,
+    linearization: str | Linearization | None = None,
     norm: Norm = "fro",
     estimate: bool | None = None,
     rng: Seed = 0,
@@ -171,32 +170,30 @@ def bounds(
     if estimate is not None:
         estimate = check_flag("estimate", estimate)
     generator = as_generator(rng)
-    reducer = StructuredReducer(linearization, solver="min-norm")
     if max_size is None:
-        solver = SOLVERS["dense" if estimate is False else "min-norm"]
-        max_size = solver.size_limit(reducer.linearization)
+        max_size = (Dense if estimate is False else MinNorm).size_limit
     purpose = "bounds with estimate=False" if estimate is False else "bounds"
-    check_size(reducer.linearization, dimensions_of(polynomial), max_size, purpose)
-    problem = prepare(reducer.linearization, polynomial, perturbation, perturbed)
+    bound = bind(linearization, dimensions_of(polynomial), max_size, purpose)
+    problem, settings = prepare(bound, polynomial, perturbation, perturbed), Settings(MinNorm.name)
     if estimate is None:
-        p, q = problem.L.shape
-        estimate = int(problem.outside.sum()) * (p * p + q * q) > _DENSE_ENTRIES
+        p, q = bound.shape
+        estimate = (2 * p * q - problem.P.coefficients.size) * (p * p + q * q) > _DENSE_ENTRIES
 
     def examine(J: Array) -> Conditioning:
         if estimate:
-            return estimated_conditioning(J, problem.outside, norm, generator)
-        return exact_conditioning(J, problem.outside, norm)
+            return estimated_conditioning(J, bound.space, norm, generator)
+        return exact_conditioning(J, bound.space, norm)
 
     # First, so that a hopeless estimate is refused before the iteration has stalled as well.
     start = examine(problem.L.coefficients + problem.E.coefficients)
-    iterates, failure = _follow(reducer, problem)
+    path, failure = _follow(problem, settings)
     if failure and failure.status != Status.DIVERGED and not estimate:
-        iterates, failure = _follow(attrs.evolve(reducer, solver="dense"), problem)
+        path, failure = _follow(problem, Settings(Dense.name))
 
     epsilon = problem.E_norm
     drift = _ESTIMATED_DRIFT if estimate else _EXACT_DRIFT
     seen: list[_Constants] = []
-    for constants in _constants(problem, iterates, start, examine, drift):
+    for constants in _constants(problem, path, start, examine, drift):
         seen.append(constants)
         if failure and _product(constants.alpha, epsilon) >= 1:
             break  # That explains the failure, and a divergent run has no supremum to find.
@@ -206,7 +203,7 @@ def bounds(
     if tau == math.inf:
         warnings.warn(
             "the step operator is singular to working precision, so the bounds are infinite; "
-            "scale P to norm 1, and check the form's mask",
+            "scale P to norm 1, or use another form",
             NumericalWarning,
             stacklevel=2,
         )
@@ -218,9 +215,9 @@ def bounds(
             stacklevel=2,
         )
 
-    first = frobenius(problem.E.coefficients[problem.outside])
+    first = frobenius(bound.space.unstructured(problem.E.coefficients))
     predicted = [first]
-    while len(predicted) < len(seen) or (guaranteed and predicted[-1] > reducer.rtol * epsilon):
+    while len(predicted) < len(seen) or (guaranteed and predicted[-1] > settings.rtol * epsilon):
         predicted.append(_product(alpha, predicted[-1]) * predicted[-1])
     transformation = _transformation_bound(alpha, tau, first) if guaranteed else math.inf
     radius, existence = _existence(problem)
@@ -249,28 +246,28 @@ class _Constants(NamedTuple):
     condition: float
 
 
-def _follow(reducer: StructuredReducer, problem: Problem) -> tuple[list[Array], StepFailure | None]:
+def _follow(problem: Problem, settings: Settings) -> tuple[list[Array], StepFailure | None]:
     """The perturbation at each iterate, and what stopped the iteration early if anything did."""
-    iterates = []
+    path = []
     with np.errstate(all="ignore"):  # Overflow is divergence, and is reported as such.
         try:
-            for iterate in reducer._iterates(problem):
-                iterates.append(iterate.E)
+            for iterate in iterates(problem, settings):
+                path.append(iterate.E)
         except StepFailure as failure:
-            return iterates, failure.with_traceback(None)
-    return iterates, None
+            return path, failure.with_traceback(None)
+    return path, None
 
 
 def _constants(
     problem: Problem,
-    iterates: list[Array],
+    path: list[Array],
     known: Conditioning,
     examine: Callable[[Array], Conditioning],
     allowed_drift: float,
 ) -> Iterator[_Constants]:
     """The constants at each iterate. ``known`` describes T at the first."""
-    examined = iterates[0]
-    for E in iterates:
+    examined = path[0]
+    for E in path:
         J = problem.L.coefficients + E
         # A change Δ of J moves each singular value of T by at most √2‖Δ‖.
         drift = math.sqrt(2) * frobenius(E - examined) / known.smallest if known.smallest else 0.0
@@ -303,17 +300,8 @@ def _transformation_bound(alpha: float, tau: float, unstructured: float) -> floa
 
 
 def _existence(problem: Problem) -> tuple[float, float] | tuple[None, None]:
-    """The radius and the bound of the existence theorem, if it is about this pencil and mask."""
-    A, (m, n), d = problem.P.coefficients, problem.P.shape, problem.P.grade
-    border = (d - 1) * n
-    if problem.L.shape != (m + border, n + border):
+    """The radius and the bound of the existence theorem, if the form has one."""
+    if (theorem := problem.bound.existence(problem.P)) is None:
         return None, None
-    companion = np.zeros_like(problem.L.coefficients, A.dtype)
-    companion[0, :m], companion[0, m:, :border] = np.hstack(tuple(A[-2::-1])), -np.eye(border)
-    companion[1, :m, :n], companion[1, m:, n:] = A[-1], np.eye(border)
-    mask = np.zeros_like(problem.mask)
-    mask[0, :m] = mask[1, :m, :n] = True
-    if (companion != problem.L.coefficients).any() or (mask != problem.mask).any():
-        return None, None
-    radius, epsilon = math.pi / (12 * d**1.5), problem.E_norm
-    return radius, 4 * d * (1 + problem.P.norm()) * epsilon if epsilon < radius else math.inf
+    radius, factor = theorem
+    return radius, factor * problem.E_norm if problem.E_norm < radius else math.inf

@@ -7,8 +7,9 @@ import numpy as np
 import scipy.linalg
 
 from linframe.errors import ConvergenceError
+from linframe.linearization.subspace import Span, Subspace
 from linframe.reduction.step_operator import StepOperator, interleaved, kronecker_matrix
-from linframe.support.arrays import Array, Mask, frobenius
+from linframe.support.arrays import Array, frobenius
 
 Norm: TypeAlias = Literal["fro", 2]
 
@@ -31,12 +32,12 @@ class Conditioning(NamedTuple):
     smallest: float
 
 
-def exact_conditioning(J: Array, outside: Mask, norm: Norm) -> Conditioning:
+def exact_conditioning(J: Array, space: Subspace, norm: Norm) -> Conditioning:
     """From all singular values. τ is infinite if T lacks full row rank to working precision."""
-    if not outside.any():
+    if space.is_everything:
         return Conditioning(0.0, 0.0, math.inf)
     scale = frobenius(J) or 1.0
-    T = kronecker_matrix(J / scale, outside)
+    T = kronecker_matrix(J / scale, space)
     values = np.sqrt(abs(scipy.linalg.eigvalsh(T @ T.conj().T)))
     if values.min() * _SAFE_TO_SQUARE < values.max():
         values = scipy.linalg.svdvals(T)
@@ -49,23 +50,23 @@ def exact_conditioning(J: Array, outside: Mask, norm: Norm) -> Conditioning:
 
 
 def estimated_conditioning(
-    J: Array, outside: Mask, norm: Norm, rng: np.random.Generator
+    J: Array, space: Subspace, norm: Norm, rng: np.random.Generator
 ) -> Conditioning:
     """From Lanczos runs on TT*, with τ rounded up by what the estimate may be short of."""
-    if not outside.any():
+    if space.is_everything:
         return Conditioning(0.0, 0.0, math.inf)
     scale = frobenius(J) or 1.0
     J = J / scale
-    T = StepOperator(J, outside)
+    T = StepOperator(J, space)
     if norm == 2:
-        run = _lanczos(T, _probe(outside, J, rng), fraction=_MARGIN**-2)
+        run = _lanczos(T, space, _probe(space, J, rng), fraction=_MARGIN**-2)
         smallest = scale * math.sqrt(run.lowest) / _MARGIN
         return Conditioning(scale * math.sqrt(run.highest), 1 / smallest, smallest)
 
     # Hutchinson: τ² = trace (TT*)⁻¹ is the mean of bᴴ(TT*)⁻¹b, whose variance is 2·trace (TT*)⁻².
     runs: list[_Run] = []
     for count in range(1, _MAX_PROBES + 1):
-        runs.append(_lanczos(T, _probe(outside, J, rng), fraction=0.0))
+        runs.append(_lanczos(T, space, _probe(space, J, rng), fraction=0.0))
         trace = sum(run.inverse for run in runs) / count
         error = math.sqrt(2 * sum(run.inverse_squared for run in runs)) / count
         if count >= _MIN_PROBES and error <= _STANDARD_ERROR * trace:
@@ -75,8 +76,11 @@ def estimated_conditioning(
     # The equation for entry (i, j) holds row i and column j of one coefficient.
     squares = abs(J) ** 2
     equations = squares.sum(axis=2, keepdims=True) + squares.sum(axis=1, keepdims=True)
-    size = math.sqrt(equations[outside].sum())
-    return Conditioning(scale * size, tau / scale, scale * math.sqrt(lowest))
+    square = equations[space.outside].sum()
+    if isinstance(space, Span):  # Those that keep copies equal are mixed, so they are sampled.
+        probes = (_probe(space, J, rng) * interleaved(space.mask) for _ in range(_MAX_PROBES))
+        square += np.mean([frobenius(T.bind_adjoint(probe)()) ** 2 for probe in probes])
+    return Conditioning(scale * math.sqrt(square), tau / scale, scale * math.sqrt(lowest))
 
 
 class _Run(NamedTuple):
@@ -88,15 +92,15 @@ class _Run(NamedTuple):
     inverse_squared: float
 
 
-def _probe(outside: Mask, J: Array, rng: np.random.Generator) -> Array:
-    """Independent normal entries of variance one, outside the mask."""
-    probe: Array = rng.standard_normal(outside.shape) * outside
+def _probe(space: Subspace, J: Array, rng: np.random.Generator) -> Array:
+    """Independent normal entries of variance one, less their structured part."""
+    probe: Array = rng.standard_normal(J.shape)
     if np.iscomplexobj(J):
-        probe = (probe + 1j * rng.standard_normal(outside.shape) * outside) / math.sqrt(2)
-    return interleaved(probe)
+        probe = (probe + 1j * rng.standard_normal(J.shape)) / math.sqrt(2)
+    return interleaved(space.unstructured(probe))
 
 
-def _lanczos(T: StepOperator, probe: Array, fraction: float) -> _Run:
+def _lanczos(T: StepOperator, space: Subspace, probe: Array, fraction: float) -> _Run:
     """Run until no eigenvalue of TT* can be hiding at or below a fraction of the lowest Ritz value.
 
     A Ritz value that has stopped moving proves nothing. But after k steps the polynomial
@@ -114,6 +118,8 @@ def _lanczos(T: StepOperator, probe: Array, fraction: float) -> _Run:
         image -= coupling * previous
         diagonal.append(float(np.vdot(vector, image).real))
         image -= diagonal[-1] * vector
+        if isinstance(space, Span):  # Rounding errors in TT*'s null space would grow.
+            space.projector(image.swapaxes(0, 1))()
         coupling = frobenius(image)
         exhausted = coupling <= 1e-14 * diagonal[0]
         if exhausted or len(diagonal) >= next_check:
@@ -145,6 +151,6 @@ def _ritz_value(diagonal: list[float], couplings: list[float], index: int) -> fl
 
 def _failure(cause: str) -> ConvergenceError:
     return ConvergenceError(
-        f"the conditioning of the step operator cannot be estimated: {cause}. Remedy: scale P to "
-        "norm 1, or pass estimate=False for a pencil of size 80 or less."
+        f"the conditioning of the step operator cannot be estimated: {cause}",
+        remedy="Remedy: scale P to norm 1, or pass estimate=False for a pencil of size 80 or less.",
     )

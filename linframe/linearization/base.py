@@ -7,9 +7,18 @@ from typing import ClassVar, NamedTuple, Self
 import attrs
 import numpy as np
 
-from linframe.errors import ContractError, InputError, NotProvidedError
-from linframe.linearization.symmetry import Symmetry
-from linframe.polynomial import Dimensions, MatrixPolynomial, Pencil
+from linframe.errors import ContractError, InputError, NotProvidedError, Remedy
+from linframe.linearization.symmetry import Symmetry, require_symmetry
+from linframe.polynomial import (
+    MONOMIAL,
+    Basis,
+    Dimensions,
+    MatrixPolynomial,
+    Pencil,
+    PolynomialLike,
+    as_pencil,
+    as_polynomial,
+)
 from linframe.support.arrays import Array, Mask
 
 
@@ -33,10 +42,18 @@ class Linearization(ABC):
     symmetry
         A ``Symmetry`` that P must have and that ``build`` passes on to the pencil, or None.
         With one, the reducer works by congruence. It must be a plain attribute, not a property.
+    bases
+        The classes of the bases that P may have: by default ``(lf.bases.Monomial,)``.
+    scalable
+        Whether an application may scale λ before it builds the pencil. That would change the
+        meaning of nodes, an interval or an ansatz. The default, None, allows it only for a pencil
+        whose constant blocks are those of a block-Kronecker pencil, up to factors.
     """
 
     name: ClassVar[str]
     symmetry: Symmetry | None = None
+    bases: ClassVar[tuple[type[Basis], ...]] = (type(MONOMIAL),)
+    scalable: bool | None = None
 
     @abstractmethod
     def build(self, polynomial: MatrixPolynomial) -> Pencil:
@@ -44,11 +61,14 @@ class Linearization(ABC):
 
     @abstractmethod
     def structure_mask(self, dims: Dimensions) -> Mask:
-        """A boolean array of shape (2, p, q), true where a coefficient of P lives."""
+        """A boolean array of shape (2, p, q), true at the entries that depend on P."""
 
     @abstractmethod
     def extract(self, pencil: Pencil, dims: Dimensions) -> MatrixPolynomial:
-        """The inverse of ``build``. It is linear, and reads masked entries only."""
+        """The inverse of ``build``. It is linear, and reads masked entries only.
+
+        Of a coefficient that fills several blocks, it may read one copy or average them all.
+        """
 
     def check_dimensions(self, dims: Dimensions) -> None:  # noqa: B027
         """Raise ``InputError``, with the reason, if the form does not take such polynomials."""
@@ -64,9 +84,10 @@ class Linearization(ABC):
         return shape[1], shape[2]
 
     def direct_step(self, polynomial: MatrixPolynomial, error: Pencil) -> tuple[Array, Array]:
-        """X (q×q) and Y (p×p) for which L X + Y L + ``error`` vanishes outside the mask.
+        """X (q×q) and Y (p×p) for which L X + Y L + ``error`` is structured.
 
-        L is ``build(polynomial)``. The masked entries of ``error`` must have no effect.
+        L is ``build(polynomial)``, and a structured pencil is a difference of two such pencils.
+        Adding one to ``error`` must have no effect. Most forms get this step without writing it.
         """
         raise self._not_provided("direct_step")
 
@@ -92,14 +113,40 @@ class Linearization(ABC):
         return getattr(type(self), method) is not getattr(Linearization, method)
 
     def accepts(self, dims: Dimensions) -> bool:
-        """Whether polynomials of these dimensions pass ``check_dimensions``."""
-        if self.symmetry is not None and dims.rows != dims.cols:
-            return False
+        """Whether polynomials of these dimensions have one of ``bases`` and pass the checks."""
         try:
-            self.check_dimensions(dims)
+            check_fit(self, dims)
         except ValueError:
             return False
         return True
+
+    def check_polynomial(self, polynomial: PolynomialLike) -> MatrixPolynomial:
+        """P as a ``MatrixPolynomial``; an ``InputError`` for a wrong basis, size or symmetry.
+
+        linframe checks that itself. Call this from a ``build`` that users may call directly.
+        """
+        P = as_polynomial(polynomial)
+        check_fit(self, P.dims)
+        require_symmetry(self.symmetry, P, "P")
+        return P
+
+    def check_pencil(self, pencil: PolynomialLike, dims: Dimensions) -> Pencil:
+        """The same for ``extract``: a ``Pencil``, of the shape that ``pencil_shape`` gives."""
+        check_fit(self, dims)
+        pencil, shape = as_pencil(pencil), self.pencil_shape(dims)
+        if pencil.shape != shape:
+            raise InputError(f"the pencil has shape {pencil.shape}; expected {shape}")
+        return pencil
+
+    @staticmethod
+    def largest_blocks(vectors: Array, eigenvalues: Array, count: int, size: int) -> Array:
+        """Eigenvector recovery, where each column is ``count`` multiples of x, of length ``size``.
+
+        It takes the largest multiple, which rounding errors harm least, and normalises it.
+        """
+        blocks = checked_columns(vectors, eigenvalues, count * size).reshape(count, size, -1)
+        largest = np.linalg.norm(blocks, axis=1).argmax(axis=0)
+        return unit_columns(np.take_along_axis(blocks, largest[None, None], 0)[0])
 
     def without_symmetry(self) -> Self:
         """The same pencil as an ordinary form, which takes any E and reduces by equivalence."""
@@ -121,8 +168,54 @@ class Linearization(ABC):
         return f"{name}({', '.join(options)})" if options else name
 
     def _require_symmetry(self, polynomial: MatrixPolynomial) -> None:
-        if self.symmetry is not None:
-            self.symmetry._require(polynomial, "P")
+        require_symmetry(self.symmetry, polynomial, "P")
 
     def _not_provided(self, method: str) -> NotProvidedError:
         return NotProvidedError(f"the linearization {self} does not provide {method}")
+
+
+def check_fit(form: Linearization, dims: Dimensions) -> None:
+    """Refuse a basis, a size or a grade that the form does not take."""
+    if not isinstance(dims.basis, form.bases):
+        taken = " or ".join(kind.__name__ for kind in form.bases)
+        raise InputError(
+            f"the form {form} takes polynomials in the {taken} basis, not in {dims.basis!r}",
+            remedy=Remedy(
+                'Use linearization="comrade", which takes every basis, or convert with P.to_basis',
+                shell="Use --linearization comrade, which takes every basis",
+            ),
+        )
+    form.check_dimensions(dims)
+    if form.symmetry is not None and dims.rows != dims.cols:
+        raise InputError(f"a {form.symmetry} polynomial is square, not {dims.rows}×{dims.cols}")
+
+
+def is_value(form: Linearization) -> bool:
+    """Whether the form's own class hashes its options, so that its answers may be remembered.
+
+    A frozen attrs class does. A plain class or subclass may change, or have options of its own.
+    """
+    try:
+        return "__hash__" in vars(type(form)) and isinstance(hash(form), int)
+    except TypeError:
+        return False
+
+
+def checked_columns(vectors: Array, eigenvalues: Array, length: int) -> Array:
+    """The vectors as an array, if there is one column of this length for each eigenvalue."""
+    vectors, shape = np.asarray(vectors), np.shape(eigenvalues)
+    if len(shape) != 1 or vectors.shape != (length, *shape):
+        raise InputError(
+            f"expected one column of length {length} for each eigenvalue, not vectors of "
+            f"shape {vectors.shape} for eigenvalues of shape {shape}"
+        )
+    return vectors
+
+
+def unit_columns(blocks: Array) -> Array:
+    """The blocks that were taken from eigenvectors, normalised."""
+    norms = np.linalg.norm(blocks, axis=0)
+    if not norms.all():
+        raise InputError(f"column {norms.argmin()} is not an eigenvector for its eigenvalue")
+    unit: Array = blocks / norms
+    return unit

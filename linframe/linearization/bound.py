@@ -1,90 +1,225 @@
-"""A form bound to the dimensions of a polynomial: the one place that checks its contract."""
+"""A form bound to the dimensions of a polynomial: what every entry point works with."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
 
 import attrs
 import numpy as np
 
-from linframe.errors import ContractError, InputError
-from linframe.linearization.base import Linearization
-from linframe.linearization.registry import DEFAULT_FORM, as_linearization
-from linframe.polynomial import Dimensions, MatrixPolynomial, Pencil, as_pencil
-from linframe.support.arrays import Mask
+from linframe.errors import ContractError, InputError, Remedy
+from linframe.linearization.ansatz import Ansatz
+from linframe.linearization.base import Linearization, check_fit, is_value
+from linframe.linearization.bordered import Bordered
+from linframe.linearization.contract import (
+    Findings,
+    check_contract,
+    check_inverse,
+    check_shape,
+    checked_build,
+    checked_extract,
+    checked_mask,
+    read_template,
+)
+from linframe.linearization.grid import BlockGrid
+from linframe.linearization.layout import companion_layout
+from linframe.linearization.registry import choose_form
+from linframe.linearization.regularity import ENTRY_ERROR, excess_nullity
+from linframe.linearization.subspace import Span, Subspace
+from linframe.linearization.symmetry import ROUNDING, Symmetry, require_symmetry
+from linframe.polynomial import MONOMIAL, Dimensions, MatrixPolynomial, Pencil, adopt, adopt_pencil
+from linframe.support.arrays import Array, Mask, frobenius, times_power_of_two
 from linframe.support.options import check_integer
 
-
-@attrs.frozen(eq=False)
-class BoundForm:
-    """A form that takes polynomials of these dimensions."""
-
-    form: Linearization
-    dims: Dimensions
-
-    @property
-    def scalable(self) -> bool:
-        """Whether λ may be scaled before the pencil is built."""
-        return True
-
-    def build(self, P: MatrixPolynomial) -> Pencil:
-        """The pencil of P, which is a linearization of it."""
-        return checked_build(self.form, P)
+# For a larger pencil, the check costs little beside the work, and the masks would fill the memory.
+_LARGEST_REMEMBERED = 1500
 
 
 def bind(
     linearization: str | Linearization | None, dims: Dimensions, limit: int, purpose: str
-) -> BoundForm:
-    """The form, or the default one for None, if it takes these dimensions within the limit."""
-    form = as_linearization(DEFAULT_FORM if linearization is None else linearization)
-    check_size(form, dims, limit, purpose)
-    return BoundForm(form, dims)
+) -> "BoundForm":
+    """``sized_form``, once the form is known to keep its contract for these dimensions."""
+    form, shape = _sized(linearization, dims, limit, purpose)
+    if max(shape) <= _LARGEST_REMEMBERED and is_value(form):
+        return _remembered(form, dims, shape, repr(form), form.symmetry)
+    return _bound(form, dims, shape)
 
 
-def check_size(form: Linearization, dims: Dimensions, limit: int, purpose: str) -> None:
-    """Refuse dimensions that the form does not take, or whose pencil is above the limit."""
+def sized_form(
+    linearization: str | Linearization | None, dims: Dimensions, limit: int, purpose: str
+) -> Linearization:
+    """The form, or the basis's default for None, if it takes these dimensions within the limit."""
+    return _sized(linearization, dims, limit, purpose)[0]
+
+
+@attrs.frozen(eq=False, slots=False)
+class BoundForm:
+    """A form that keeps its contract for these dimensions, and all that follows from it."""
+
+    form: Linearization
+    dims: Dimensions
+    shape: tuple[int, int]
+    _findings: Findings
+
+    @cached_property
+    def unstructured(self) -> "BoundForm":
+        """The same pencil without a symmetry, for a P that may have lost it."""
+        plain = self.form.without_symmetry()
+        return self if plain is self.form else attrs.evolve(self, form=plain)
+
+    @cached_property
+    def scalable(self) -> bool:
+        """Whether λ may be scaled before the pencil is built."""
+        if self.dims.basis is not MONOMIAL:
+            return False
+        if self.form.scalable is not None:
+            return self.form.scalable
+        template = self._findings.template
+        return template is not None and template.has_monomial_borders
+
+    def check(self, P: MatrixPolynomial) -> None:
+        """Refuse a P that lacks the form's symmetry."""
+        require_symmetry(self.form.symmetry, P, "P")
+
+    def build(self, P: MatrixPolynomial, tol: float | None = None) -> Pencil:
+        """The pencil of P, if it is a linearization of it.
+
+        ``tol`` is the relative error in each entry of P, if that is more than rounding.
+        """
+        self.check(P)
+        form, L = self.form, checked_build(self.form, P)
+        check_shape(form, L.shape, self.shape)
+        if form.symmetry is not None and form.symmetry.defect(L) > ROUNDING * L.norm():
+            raise ContractError(f"{form}: it is declared {form.symmetry}, but its pencil is not")
+        if self._findings.layout is None and P.coefficients.dtype.kind == "c":
+            check_inverse(form, P, L.coefficients, "extract must invert build for complex input")
+        if self._findings.free or isinstance(self._solver, Bordered):
+            return L
+        tol = max(tol or 0.0, ENTRY_ERROR)
+        if why := self._solver.obstacle(P, tol) if self._solver else excess_nullity(P, L, tol):
+            raise InputError(
+                f"the {form} pencil is no linearization of this P: {why}",
+                remedy="Use another form or ansatz; the default form takes every P",
+            )
+        return L
+
+    @cached_property
+    def space(self) -> Subspace:
+        """The structured pencils."""
+        mask, template = self._mask, self._findings.template
+        if self._findings.free:
+            return Subspace(mask)
+        return (
+            Span.of_template(mask, template) if template else Span.of_pencils(mask, self._units())
+        )
+
+    def extract(self, E: Array) -> MatrixPolynomial:
+        """The ΔP that changes the pencil by Eˢ."""
+        dims = self.dims
+        if isinstance(self.space, Span):
+            return adopt(self.space.preimage(E).reshape(-1, dims.rows, dims.cols), dims.basis)
+        return checked_extract(self.form, adopt_pencil(E), dims)
+
+    def lift(self, change: MatrixPolynomial) -> Array:
+        """build(P + ΔP) − build(P), to full relative accuracy however small ΔP is."""
+        form = self.unstructured.form
+        if not self._findings.shifted:
+            return np.where(self._mask, form.build(change).coefficients, 0)
+        exponent = math.frexp(frobenius(self._constant))[1] - math.frexp(change.norm())[1]
+        large = adopt(times_power_of_two(change.coefficients, exponent), change.basis)
+        return times_power_of_two(form.build(large).coefficients - self._constant, -exponent)
+
+    @property
+    def has_step(self) -> bool:
+        """Whether there is a direct step: the form's own, or the one that its shape gives."""
+        return self.form.provides("direct_step") or self._solver is not None
+
+    def step(self, P: MatrixPolynomial, E: Array) -> tuple[Array, Array]:
+        """X and Y for which L X + Y L + E is structured, where L is the pencil of P."""
+        if not self.form.provides("direct_step") and self._solver is not None:
+            return self._solver.step(P.coefficients, E)
+        X, Y = map(np.asarray, self.form.direct_step(P, adopt_pencil(E)))
+        p, q = self.shape
+        if X.shape != (q, q) or Y.shape != (p, p):
+            raise ContractError(
+                f"{self.form}: direct_step must return X of shape {(q, q)} and Y of shape "
+                f"{(p, p)}, not {X.shape} and {Y.shape}"
+            )
+        return X, Y
+
+    def block_sizes(self) -> tuple[Array, Array] | None:
+        """The heights of the pencil's block rows and the widths of its columns, if it has any."""
+        template = self._findings.template
+        if self._findings.layout is not None:
+            template = read_template(self.unstructured.form, self.dims)
+        return template.sizes if template else None
+
+    def existence(self, P: MatrixPolynomial) -> tuple[float, float] | None:
+        """(r, c) such that each E with ‖E‖ < r has a ΔP with ‖ΔP‖ ≤ c‖E‖, if a theorem gives them.
+
+        The one that the paper quotes covers every form whose pencil is the first companion's.
+        """
+        d, layout, template = self.dims.grade, self._findings.layout, self._findings.template
+        if self.dims.basis is not MONOMIAL or not (layout or template):
+            return None
+        probe = adopt(np.arange(2.0, d + 3).reshape(-1, 1, 1))
+        expected = BlockGrid(companion_layout(d), probe.dims).pencil(probe.coefficients)
+        if not self.form.accepts(probe.dims) or not np.array_equal(
+            self.unstructured.form.build(probe).coefficients, expected
+        ):
+            return None
+        return math.pi / (12 * d**1.5), 4 * d * (1 + P.norm())
+
+    @cached_property
+    def _mask(self) -> Mask:
+        found = self._findings.mask
+        return checked_mask(self.form, self.dims, self.shape) if found is None else found
+
+    @cached_property
+    def _solver(self) -> Bordered | Ansatz | None:
+        template = self._findings.template
+        return None if template is None else Bordered.of(template) or Ansatz.of(template)
+
+    @cached_property
+    def _constant(self) -> Array:
+        return self.unstructured.form.build(self._unit(0, 0.0)).coefficients
+
+    def _unit(self, entry: int, value: float) -> MatrixPolynomial:
+        A = np.zeros((self.dims.grade + 1, self.dims.rows, self.dims.cols))
+        A.flat[entry] = value
+        return adopt(A, self.dims.basis)
+
+    def _units(self) -> Iterator[Array]:
+        for entry in range((self.dims.grade + 1) * self.dims.rows * self.dims.cols):
+            yield self.lift(self._unit(entry, 1.0))
+
+
+def _sized(
+    linearization: str | Linearization | None, dims: Dimensions, limit: int, purpose: str
+) -> tuple[Linearization, tuple[int, int]]:
+    form = choose_form(linearization, dims)
     # No form is smaller than this, and asking the form may allocate its mask.
-    size = max(dims.rows, dims.cols, dims.grade * min(dims.rows, dims.cols))
-    if size <= check_integer("max_size", limit, 1):
-        form.check_dimensions(dims)
-        size = max(form.pencil_shape(dims))
-    if size > limit:
+    p = q = max(dims.rows, dims.cols, dims.grade * min(dims.rows, dims.cols))
+    if p <= check_integer("max_size", limit, 1):
+        check_fit(form, dims)
+        p, q = form.pencil_shape(dims)
+    if max(p, q) > limit:
         raise InputError(
-            f"a polynomial {dims} needs a pencil of size {size} or more, which is too large: "
-            f"the limit for {purpose} is {limit}. Raise it with max_size="
+            f"a polynomial {dims} needs a pencil of size {max(p, q)} or more, which is too large: "
+            f"the limit for {purpose} is {limit}",
+            remedy=Remedy("Raise it with max_size=", shell="Raise it with --max-size"),
         )
+    return form, (p, q)
 
 
-def checked_build(form: Linearization, P: MatrixPolynomial) -> Pencil:
-    """The pencil of a polynomial that the form takes."""
-    form.check_dimensions(P.dims)
-    form._require_symmetry(P)
-    L = form.build(P)
-    if not isinstance(L, MatrixPolynomial) or L.grade != 1:
-        raise ContractError(f"{form}: build must return a Pencil, not {_described(L)}")
-    return as_pencil(L)
+def _bound(form: Linearization, dims: Dimensions, shape: tuple[int, int], *_: object) -> BoundForm:
+    """The further arguments tell apart, for the cache, forms that compare equal."""
+    if not isinstance(form.symmetry, Symmetry | None):
+        raise ContractError(f"{form}: symmetry must be a Symmetry or None, not {form.symmetry!r}")
+    return BoundForm(form, dims, shape, check_contract(form.without_symmetry(), dims, shape))
 
 
-def checked_mask(form: Linearization, dims: Dimensions, shape: tuple[int, int]) -> Mask:
-    """The mask, for a pencil of the given shape."""
-    mask = form.structure_mask(dims)
-    if not isinstance(mask, np.ndarray) or mask.dtype != bool or mask.shape != (2, *shape):
-        raise ContractError(
-            f"{form}: structure_mask must return a boolean array of shape {(2, *shape)}, "
-            f"not {_described(mask)}"
-        )
-    return mask
+_remembered = lru_cache(maxsize=32)(_bound)
 
-
-def checked_extract(form: Linearization, pencil: Pencil, dims: Dimensions) -> MatrixPolynomial:
-    """The polynomial in the masked entries of a pencil."""
-    P = form.extract(pencil, dims)
-    if not isinstance(P, MatrixPolynomial) or P.dims != dims:
-        raise ContractError(
-            f"{form}: extract must return a MatrixPolynomial {dims}, not {_described(P)}"
-        )
-    return P
-
-
-def _described(value: object) -> str:
-    if isinstance(value, MatrixPolynomial):
-        return f"a polynomial {value.dims}"
-    if isinstance(value, np.ndarray):
-        return f"an array of {value.dtype} with shape {value.shape}"
-    return f"a {type(value).__name__}"
+check_size = sized_form
+__all__ = ["BoundForm", "bind", "check_size", "checked_build", "sized_form"]

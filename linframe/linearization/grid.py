@@ -5,7 +5,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from linframe.linearization.layout import BlockLayout
+from linframe.linearization.layout import BlockLayout, terms_of
 from linframe.polynomial import Dimensions
 from linframe.support.arrays import Array, Mask
 
@@ -52,40 +52,48 @@ class BlockGrid:
         self.rows = Axis([m] * (eta + 1) + [n] * epsilon, layout.row_order, layout.row_signs)
         self.cols = Axis([n] * (epsilon + 1) + [m] * eta, layout.col_order, layout.col_signs)
         self.shape = (2, self.rows.size, self.cols.size)
-        self._slots = [
-            (c, self.rows.blocks[i], self.cols.blocks[j]) for c, i, j in layout.placement
-        ]
-        self._negated = [
-            k
-            for k, (_, i, j) in enumerate(layout.placement)
-            if self.rows.signs[i] != self.cols.signs[j]
-        ]
+        self._spread, self._block = layout.spread, (m, n)
+        # Each term as (k, its block, its factor); each block as the antidiagonal it lies on.
+        self._terms, self._antidiagonals = [], {}
+        for k, c, i, j, weight in terms_of(layout):
+            slot = c, self.rows.blocks[i], self.cols.blocks[j]
+            sign = self.rows.signs[i] * self.cols.signs[j]
+            self._terms.append((k, slot, sign * weight))
+            self._antidiagonals[c, i, j] = layout.grade - 1 + c - i - j, slot, sign
         # The entries −1 and λ of K₁, then of K₂ᵀ, in the standard arrangement.
         top, left = (eta + 1) * m, (epsilon + 1) * n
         s, t = np.arange(epsilon * n), np.arange(eta * m)
         counts = [len(s), len(s), len(t), len(t)]
-        i = np.concatenate([top + s, top + s, t, t + m])
-        j = np.concatenate([s, s + n, left + t, left + t])
-        self._constants = (np.repeat([0, 1, 0, 1], counts), self.rows.index[i], self.cols.index[j])
+        down = np.concatenate([top + s, top + s, t, t + m])
+        across = np.concatenate([s, s + n, left + t, left + t])
+        self._constants = (
+            np.repeat([0, 1, 0, 1], counts),
+            self.rows.index[down],
+            self.cols.index[across],
+        )
         self._values = (
-            np.repeat([-1, 1, -1, 1], counts) * self.rows.factors[i] * self.cols.factors[j]
+            np.repeat([-1, 1, -1, 1], counts) * self.rows.factors[down] * self.cols.factors[across]
         )
 
     def pencil(self, A: Array) -> Array:
         """The coefficients of the pencil, from those of the polynomial."""
         L = np.zeros(self.shape, A.dtype)
         L[self._constants] = self._values
-        for slot, coefficient in zip(self._slots, A, strict=True):
-            L[slot] = coefficient
-        for k in self._negated:
-            L[self._slots[k]] *= -1
+        for k, slot, factor in self._terms:
+            if self._spread:
+                L[slot] += factor * A[k]
+            else:
+                L[slot] = A[k] if factor > 0 else -A[k]
         return L
 
     def polynomial(self, L: Array) -> Array:
-        """The coefficients of the polynomial, from those of the pencil."""
-        A = np.array([L[slot] for slot in self._slots])
-        for k in self._negated:
-            A[k] *= -1
+        """The coefficients of the polynomial: the sums of the masked blocks along antidiagonals."""
+        blocks = self._antidiagonals.values()
+        if not self._spread:
+            return np.array([L[slot] if sign > 0 else -L[slot] for _, slot, sign in blocks])
+        A = np.zeros((self.layout.grade + 1, *self._block), L.dtype)
+        for k, slot, sign in blocks:
+            A[k] += sign * L[slot]
         return A
 
     def to_standard(self, L: Array) -> Array:
@@ -103,6 +111,6 @@ class BlockGrid:
     def mask(self) -> Mask:
         """True in the blocks that hold a coefficient."""
         mask = np.zeros(self.shape, bool)
-        for slot in self._slots:
+        for _, slot, _ in self._terms:
             mask[slot] = True
         return mask

@@ -12,9 +12,10 @@ import pluggy
 
 from linframe.errors import ContractError, InputError, InputTypeError, PluginWarning
 from linframe.linearization.base import Linearization
+from linframe.polynomial import MONOMIAL, Dimensions
 
 PROJECT = "linframe"
-DEFAULT_FORM = "first-companion"
+DEFAULT_FORM, DEFAULT_FORM_IN_A_BASIS = "first-companion", "comrade"
 hookimpl = pluggy.HookimplMarker(PROJECT)
 
 
@@ -175,3 +176,10 @@ def as_linearization(value: str | Linearization) -> Linearization:
     raise InputTypeError(
         f"linearization must be a name or an instance of Linearization, not {value!r}{hint}"
     )
+
+
+def choose_form(value: str | Linearization | None, dims: Dimensions) -> Linearization:
+    """As ``as_linearization``, where None is the default form for the basis."""
+    if value is None:
+        value = DEFAULT_FORM if dims.basis is MONOMIAL else DEFAULT_FORM_IN_A_BASIS
+    return as_linearization(value)

@@ -5,7 +5,7 @@ With L = [[M, K₂ᵀ], [K₁, 0]], the step (L X + Y L + E)ᵘ = 0 is block tri
     K₁ X₁₂ + Y₂₁ K₂ᵀ  = −E₂₂
     K₁ X₁₁ + Y₂₂ K₁   = −(E₂₁ + Y₂₁ M)
     K₂ᵀ X₂₂ + Y₁₁ K₂ᵀ = −(E₁₂ + M X₁₂)
-    K₂ᵀ X₂₁ + Y₁₂ K₁  = −(E₁₁ + M X₁₁ + Y₁₁ M)     outside the mask
+    K₂ᵀ X₂₁ + Y₁₂ K₁  = −(E₁₁ + M X₁₁ + Y₁₁ M)     up to a structured pencil
 
 Each left side splits into chains along block diagonals or antidiagonals, and each chain gets its
 least-norm solution from running sums. The sweeps advance all chains at once, a block row at a time.
@@ -13,11 +13,14 @@ In the comments X[i, j] is a block, and G₀, G₁ are the coefficients of the b
 """
 
 from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 
-from linframe.linearization.layout import BlockLayout
+from linframe.linearization.layout import BlockLayout, terms_of
 from linframe.support.arrays import Array
+
+_Slot: TypeAlias = tuple[int, int, slice, slice, float]  # k, power, rows, columns, weight
 
 
 def solve_step(layout: BlockLayout, A: Array, E: Array) -> tuple[Array, Array]:
@@ -30,12 +33,13 @@ def solve_step(layout: BlockLayout, A: Array, E: Array) -> tuple[Array, Array]:
     X11, X12, X21, X22 = X[:left, :left], X[:left, left:], X[left:, :left], X[left:, left:]
     Y11, Y12, Y21, Y22 = Y[:top, :top], Y[:top, top:], Y[top:, :top], Y[top:, top:]
     G11, G12, G21 = E[:, :top, :left], E[:, :top, left:], E[:, top:, :left]
-    slots = _slots(layout, m, n)
+    slots, spread = _slots(layout, m, n), layout.spread
+    blocks = [weight * A[k] for k, *_, weight in slots] if spread else A
 
     if epsilon and eta:
         _solve_corner(E[:, top:, left:], X12, Y21, n, m)
         G21, G12 = G21.astype(dtype), G12.astype(dtype)
-        for (c, rows, cols), coefficient in zip(slots, A, strict=True):
+        for (_, c, rows, cols, _), coefficient in zip(slots, blocks, strict=True):
             G21[c, :, cols] += Y21[:, rows] @ coefficient
             G12[c, rows] += coefficient @ X12[cols]
     if epsilon:
@@ -43,7 +47,7 @@ def solve_step(layout: BlockLayout, A: Array, E: Array) -> tuple[Array, Array]:
     if eta:
         _solve_border(G12.transpose(0, 2, 1), Y11.T, X22.T, m)
 
-    if not (epsilon and eta) and not any(c for c, _, _ in slots[:-1]):
+    if not (epsilon and eta) and not spread and not any(slot[1] for slot in slots[:-1]):
         # A companion form: G₀ is all masked, and A_d alone contributes to G₁.
         if epsilon:
             np.subtract(-A[-1] @ X11[:n, n:], G11[1, :, n:], out=Y12)
@@ -51,21 +55,22 @@ def solve_step(layout: BlockLayout, A: Array, E: Array) -> tuple[Array, Array]:
             np.subtract(Y11[m:, :m] @ -A[-1], G11[1, m:], out=X21)
         return X, Y
     G11 = G11.astype(dtype)
-    for (c, rows, cols), coefficient in zip(slots, A, strict=True):
+    for (_, c, rows, cols, _), coefficient in zip(slots, blocks, strict=True):
         if epsilon:
             G11[c, rows] += coefficient @ X11[cols]
         if eta:
             G11[c, :, cols] += Y11[:, rows] @ coefficient
-    _make_consistent(G11, slots, m, n)
+    _make_consistent(G11, slots, spread, m, n)
     _solve_body(G11, X21, Y12, m, n)
     return X, Y
 
 
 @lru_cache(maxsize=64)
-def _slots(layout: BlockLayout, m: int, n: int) -> list[tuple[int, slice, slice]]:
+def _slots(layout: BlockLayout, m: int, n: int) -> list[_Slot]:
     """Where in M each coefficient lies."""
     return [
-        (c, slice(i * m, (i + 1) * m), slice(j * n, (j + 1) * n)) for c, i, j in layout.placement
+        (k, c, slice(i * m, (i + 1) * m), slice(j * n, (j + 1) * n), weight)
+        for k, c, i, j, weight in terms_of(layout)
     ]
 
 
@@ -119,18 +124,20 @@ def _solve_border(G: Array, X: Array, Y: Array, n: int) -> None:
     np.subtract(G[0, :, :inner], X[:inner, :inner], out=Y)
 
 
-def _make_consistent(G: Array, slots: list[tuple[int, slice, slice]], m: int, n: int) -> None:
-    """Overwrite the masked blocks of G, one on each chain, so that every chain sums to zero."""
-    for slot in slots:
-        G[slot] = 0
+def _make_consistent(G: Array, slots: list[_Slot], spread: bool, m: int, n: int) -> None:
+    """Take from G the structured pencil that makes every chain sum to zero."""
+    if not spread:  # Then the masked blocks can be dropped, and leave no rounding error.
+        for _, c, rows, cols, _ in slots:
+            G[c, rows, cols] = 0
     # Block G_c[i,j] lies on the chain of A_k with d − k = i + j + 1 − c.
-    width = G.shape[2]
-    sums = np.zeros((m, len(slots) * n), G.dtype)
-    for i in range(G.shape[1] // m):
+    height, width = G.shape[1] // m, G.shape[2]
+    sums = np.zeros((m, height * n + width), G.dtype)
+    for i in range(height):
         sums[:, (i + 1) * n : (i + 1) * n + width] += G[0, i * m : (i + 1) * m]
         sums[:, i * n : i * n + width] += G[1, i * m : (i + 1) * m]
-    for chain, slot in enumerate(reversed(slots)):
-        np.negative(sums[:, chain * n : (chain + 1) * n], out=G[slot])
+    chains = sums.reshape(m, -1, n)[:, ::-1]
+    for k, c, rows, cols, weight in slots:
+        G[c, rows, cols] -= chains[:, k] if weight == 1 else weight * chains[:, k]
 
 
 def _solve_body(G: Array, X: Array, Y: Array, m: int, n: int) -> None:

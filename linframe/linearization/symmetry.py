@@ -5,8 +5,17 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from linframe.errors import InputError
-from linframe.polynomial import MatrixPolynomial, PolynomialLike, as_polynomial
+from linframe.errors import InputError, Remedy
+from linframe.polynomial import (
+    MONOMIAL,
+    Dimensions,
+    MatrixPolynomial,
+    Pencil,
+    PolynomialLike,
+    adopt,
+    adopt_pencil,
+    as_polynomial,
+)
 from linframe.support.arrays import EPS, Array, frobenius
 from linframe.support.options import check_flag
 
@@ -39,7 +48,8 @@ class Symmetry:
     kind
         ``"symmetric"`` (A_k^⋆ = A_k), ``"even"`` (A_k^⋆ = (−1)ᵏA_k) or ``"palindromic"``
         (A_k^⋆ = A_{d−k}); or, each with the opposite sign, ``"skew-symmetric"``, ``"odd"`` or
-        ``"anti-palindromic"``.
+        ``"anti-palindromic"``. Palindromic structure needs monomials, and even or odd structure
+        a basis of even and odd functions in turn, such as Chebyshev's on (−a, a).
     conjugate
         Whether ⋆ is the conjugate transpose rather than the transpose.
     """
@@ -55,42 +65,78 @@ class Symmetry:
     def __str__(self) -> str:
         return f"{'H' if self.conjugate else 'T'}-{self.kind}"
 
-    def _star(self, matrix: Array) -> Array:
-        """A^⋆, for a matrix A."""
-        return matrix.T.conj() if self.conjugate and matrix.dtype.kind == "c" else matrix.T
-
     def project(self, polynomial: PolynomialLike) -> MatrixPolynomial:
         """The nearest polynomial with this structure, which it then has bit for bit."""
-        polynomial = as_polynomial(polynomial)
+        P = self._readable(polynomial)
         with np.errstate(over="ignore"):
-            return polynomial._like(self._mean_with_image(polynomial.coefficients))
+            mean = symmetrized(self, P.coefficients)
+        if not np.isfinite(frobenius(mean)):
+            raise InputError("the result overflows float64")
+        return adopt_pencil(mean) if isinstance(P, Pencil) else adopt(mean, P.basis)
 
     def defect(self, polynomial: PolynomialLike) -> float:
         """The Frobenius distance to the nearest polynomial with this structure."""
-        return frobenius(self._with_image(as_polynomial(polynomial).coefficients, sign=-1)) / 2
+        return frobenius(_with_image(self, self._readable(polynomial).coefficients, sign=-1)) / 2
 
-    def _require(self, polynomial: MatrixPolynomial, role: str) -> float:
-        """Refuse a polynomial that lacks the structure by more than rounding; return its defect."""
-        defect, size = self.defect(polynomial), polynomial.norm()
-        if defect > ROUNDING * size:
+    def _readable(self, polynomial: PolynomialLike) -> MatrixPolynomial:
+        P = as_polynomial(polynomial)
+        if not shows_in(self, P.dims):
             raise InputError(
-                f"{role} is not {self}: its defect is {defect:.2e}, or {defect / size:.1e} of "
-                "its norm. Use an unstructured linearization, or project with form.symmetry.project"
+                f"the coefficients in {P.basis!r} do not show whether a polynomial is {self}",
+                remedy="Convert it with P.to_basis(lf.bases.Monomial())",
             )
-        return defect
+        return P
 
-    def _mean_with_image(self, A: Array) -> Array:
-        mean = self._with_image(A, sign=1)
-        mean *= 0.5
-        return mean
 
-    def _with_image(self, A: Array, sign: int) -> Array:
-        """A + sign·A', where A → A' is the involution that fixes structured polynomials."""
-        if A.shape[1] != A.shape[2]:
-            raise InputError(f"a {self} polynomial is square, not {A.shape[1]}×{A.shape[2]}")
-        rule = _RULES[self.kind]
-        total = np.empty(A.shape, A.dtype)
-        for k, partner in enumerate(A[::-1] if rule.reversing else A):
-            positive = sign * rule.sign * (-1 if rule.alternating and k % 2 else 1) > 0
-            (np.add if positive else np.subtract)(A[k], self._star(partner), out=total[k])
-        return total
+def shows_in(symmetry: Symmetry, dims: Dimensions) -> bool:
+    """Whether the structure puts the same conditions on coefficients in this basis as on λᵏ's."""
+    rule, basis, d = _RULES[symmetry.kind], dims.basis, dims.grade
+    if basis is MONOMIAL:
+        return True
+    if rule.reversing or (symmetry.conjugate and not basis.is_real(d)):
+        return False
+    if not rule.alternating:
+        return True
+    ahead, behind = basis.values(basis.disc(d)[1] * np.array([0.6738, -0.6738]), d).T
+    return np.allclose(ahead, (-1) ** np.arange(d + 1) * behind, rtol=ROUNDING, atol=0)
+
+
+def star(symmetry: Symmetry, matrix: Array) -> Array:
+    """A^⋆, for a matrix A."""
+    return matrix.T.conj() if symmetry.conjugate and matrix.dtype.kind == "c" else matrix.T
+
+
+def symmetrized(symmetry: Symmetry, A: Array) -> Array:
+    """``Symmetry.project``, for an array of coefficients."""
+    mean = _with_image(symmetry, A, sign=1)
+    mean *= 0.5
+    return mean
+
+
+def require_symmetry(symmetry: Symmetry | None, polynomial: MatrixPolynomial, role: str) -> float:
+    """Refuse a polynomial that lacks the structure by more than rounding; return its defect."""
+    if symmetry is None:
+        return 0.0
+    defect, size = symmetry.defect(polynomial), polynomial.norm()
+    if defect > ROUNDING * size:
+        raise InputError(
+            f"{role} is not {symmetry}: its defect is {defect:.2e}, or {defect / size:.1e} of "
+            "its norm",
+            remedy=Remedy(
+                "Use an unstructured linearization, or project with form.symmetry.project",
+                shell="Use an unstructured linearization",
+            ),
+        )
+    return defect
+
+
+def _with_image(symmetry: Symmetry, A: Array, sign: int) -> Array:
+    """A + sign·A', where A → A' is the involution that fixes structured polynomials."""
+    if A.shape[1] != A.shape[2]:
+        raise InputError(f"a {symmetry} polynomial is square, not {A.shape[1]}×{A.shape[2]}")
+    rule = _RULES[symmetry.kind]
+    total = np.empty(A.shape, A.dtype)
+    for k, partner in enumerate(A[::-1] if rule.reversing else A):
+        positive = sign * rule.sign * (-1 if rule.alternating and k % 2 else 1) > 0
+        (np.add if positive else np.subtract)(A[k], star(symmetry, partner), out=total[k])
+    return total

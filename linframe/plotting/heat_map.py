@@ -1,6 +1,7 @@
 """The perturbation before and after its reduction."""
 
 import math
+import sys
 
 import numpy as np
 from matplotlib import colormaps
@@ -9,11 +10,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 
 from linframe.errors import InputError
-from linframe.linearization import KroneckerLinearization, Linearization
-from linframe.linearization.registry import DEFAULT_FORM, as_linearization
+from linframe.linearization import Linearization
+from linframe.linearization.bound import bind
+from linframe.linearization.registry import choose_form
 from linframe.plotting.canvas import FilePath, canvas
 from linframe.plotting.histories import check_reduction, check_size_of_E
-from linframe.polynomial import PolynomialLike
+from linframe.polynomial import PolynomialLike, dimensions_of
 from linframe.reduction.iterate import transformed
 from linframe.reduction.problem import Problem, prepare
 from linframe.reduction.result import Reduction
@@ -31,7 +33,7 @@ def before_after(
     perturbation: PolynomialLike,
     result: Reduction,
     *,
-    linearization: str | Linearization = DEFAULT_FORM,
+    linearization: str | Linearization | None = None,
     ax: Axes | None = None,
     path: FilePath | None = None,
 ) -> Axes:
@@ -48,13 +50,14 @@ def before_after(
         What it returned.
     """
     check_reduction(result)
-    form = as_linearization(linearization)
+    dims = dimensions_of(polynomial)
+    form = choose_form(linearization, dims)
     if str(form) != result.linearization:
         raise InputError(
             f"the reduction used the form {result.linearization}, not {form}; "
             "pass the same linearization="
         )
-    problem = prepare(form, polynomial, perturbation)
+    problem = prepare(bind(form, dims, sys.maxsize, "a plot"), polynomial, perturbation)
     _check_input(problem, result)
     E = problem.E.coefficients
     after = transformed(problem, E, result.V_minus_I, result.U_minus_I)
@@ -75,7 +78,7 @@ def before_after(
             )
             for lines, color, width in (
                 (grid, "0.35", 0.6),
-                (_outline(problem.mask[k % 2]), _MASK_COLOR, 2.0),
+                (_outline(problem.bound.space.mask[k % 2]), _MASK_COLOR, 2.0),
             ):
                 segments = list(lines * cell + (left, height))
                 ax.add_collection(
@@ -122,17 +125,16 @@ def _tile_maxima(magnitudes: Array) -> Array:
 
 def _grid_lines(problem: Problem) -> Array:
     """The frame and the block boundaries, as segments between points (column, row)."""
-    form, dims, (p, q) = problem.form, problem.P.dims, problem.L.shape
-    if isinstance(form, KroneckerLinearization):
-        grid = form._grid(dims)
-        rows, cols = ([block.start for block in axis.blocks] for axis in (grid.rows, grid.cols))
+    dims, (p, q), mask = problem.P.dims, problem.L.shape, problem.bound.space.mask
+    if dims.grade <= _MAX_BLOCKS and (sizes := problem.bound.block_sizes()):
+        rows, cols = (list(np.cumsum(side[:-1])) for side in sizes)
     elif dims.rows == dims.cols and math.gcd(p, q) % dims.rows == 0:
         rows, cols = list(range(0, p, dims.rows)), list(range(0, q, dims.cols))
     else:
         # The form does not say where its blocks are, but a change in the mask is a boundary.
-        rows = list(1 + np.flatnonzero(np.diff(problem.mask, axis=1).any(axis=(0, 2))))
-        cols = list(1 + np.flatnonzero(np.diff(problem.mask, axis=2).any(axis=(0, 1))))
-    if max(len(rows), len(cols)) > _MAX_BLOCKS:
+        rows = list(1 + np.flatnonzero(np.diff(mask, axis=1).any(axis=(0, 2))))
+        cols = list(1 + np.flatnonzero(np.diff(mask, axis=2).any(axis=(0, 1))))
+    if max(len(rows), len(cols), dims.grade) > _MAX_BLOCKS:
         rows = cols = []
     across = [[(0, i), (q, i)] for i in {0, *rows, p}]
     return np.array(across + [[(j, 0), (j, p)] for j in {0, *cols, q}])

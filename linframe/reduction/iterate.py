@@ -1,6 +1,7 @@
 """The state of the iteration, and how a step changes it.
 
-The state is E, U − I and V − I, never L + E: that sum would round a tiny E away.
+The state is E, U − I and V − I, never L + E: that sum would round a tiny E away. Likewise Eᵘ is
+carried on its own where a projection has to find it, or it could not fall below 1e-16·‖E‖.
 """
 
 import math
@@ -10,6 +11,7 @@ from typing import NamedTuple, Self
 import attrs
 import numpy as np
 
+from linframe.linearization.symmetry import star, symmetrized
 from linframe.reduction.problem import Problem
 from linframe.support.arrays import EPS, Array, frobenius
 
@@ -28,11 +30,15 @@ class Step(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Iterate:
-    """L + E = U (L + E₁) V. Before the first step U − I and V − I are None."""
+    """L + E = U (L + E₁) V. Before the first step U − I and V − I are None.
+
+    ``rest`` is Eᵘ, up to a structured pencil. Where a mask tells the two apart, it is E itself.
+    """
 
     E: Array
     U_minus_I: Array | None
     V_minus_I: Array | None
+    rest: Array
     unstructured_norm: float
     structured_norm: float
     fresh: bool = True  # Whether E comes straight from E₁, U − I and V − I.
@@ -44,23 +50,23 @@ class Iterate:
     def start(cls, problem: Problem) -> Self:
         """Iteration 0."""
         E = problem.E.coefficients
-        return cls(E, None, None, *_norms(problem, E))
+        return cls(E, None, None, *problem.bound.space.split(E, E))
 
     def after(self, step: Step, problem: Problem, tolerance: float) -> "Iterate":
         """The next iterate. This one stays valid, so that the step can be rejected."""
         X, Y, solver, damping = step
-        symmetry = problem.form.symmetry
+        space, symmetry = problem.bound.space, problem.bound.form.symmetry
         if symmetry is None:
             x, y = frobenius(X), frobenius(Y)
             U, V = _composed(Y, self.U_minus_I, y), _composed(self.V_minus_I, X, x)
         else:
             # (Y^⋆, X^⋆) solves the step too, and the mean of the two is a congruence.
-            X = X + symmetry._star(Y)
+            X = X + star(symmetry, Y)
             X *= 0.5
-            Y = symmetry._star(X)
+            Y = star(symmetry, X)
             x = y = frobenius(X)
             V = _composed(self.V_minus_I, X, x)
-            U = symmetry._star(V)
+            U = star(symmetry, V)
         reached = partial(Iterate, solver=solver, damping=damping, step_norm=math.hypot(x, y))
 
         first = self.V_minus_I is None
@@ -69,23 +75,27 @@ class Iterate:
             # This should be the last step. The result has to be evaluated afresh in any case, so
             # if that evaluation meets the tolerance the running update is never needed.
             E = transformed(problem, problem.E.coefficients, V, U)
-            norms = _norms(problem, E)
-            if norms[0] <= tolerance:
-                return reached(E, U, V, *norms)
-            del E
-        E = transformed(problem, self.E, X, Y)
-        return reached(E, U, V, *_norms(problem, E), fresh=first)
+            parts = space.split(E, E)
+            if parts.unstructured_norm <= tolerance:
+                return reached(E, U, V, *parts)
+            del E, parts
+        rest = transformed(problem, self.E, X, Y, self.rest)
+        E = rest if self.rest is self.E else (self.E - self.rest) + rest
+        return reached(E, U, V, *space.split(E, rest), fresh=first)
 
     def refreshed(self, problem: Problem) -> "Iterate":
         """This iterate with E evaluated from the input, free of the running update's errors."""
         if self.fresh or self.U_minus_I is None or self.V_minus_I is None:
             return self
         E = transformed(problem, problem.E.coefficients, self.V_minus_I, self.U_minus_I)
-        return Iterate(E, self.U_minus_I, self.V_minus_I, *_norms(problem, E))
+        fresh = Iterate(E, self.U_minus_I, self.V_minus_I, *problem.bound.space.split(E, E))
+        return fresh if math.isfinite(fresh.unstructured_norm + fresh.structured_norm) else self
 
 
-def transformed(problem: Problem, E: Array, X: Array, Y: Array) -> Array:
-    """(I + Y)(L + E)(I + X) − L, as E + JX + Y(J + JX) with J = L + E."""
+def transformed(
+    problem: Problem, E: Array, X: Array, Y: Array, start: Array | None = None
+) -> Array:
+    """(I + Y)(L + E)(I + X) − L, as E + JX + Y(J + JX) with J = L + E; or with another start."""
     L = problem.L.coefficients
     dtype = np.result_type(L, E, X, Y)
     result = np.empty(E.shape, dtype)
@@ -93,16 +103,16 @@ def transformed(problem: Problem, E: Array, X: Array, Y: Array) -> Array:
     # The companion forms' direct steps leave X's first rows, or Y's first columns, zero.
     row, col = _leading_zero_rows(X), _leading_zero_rows(Y.T)
     X, Y = X[row:], Y[:, col:]
-    for L_k, E_k, out in zip(L, E, result, strict=True):
+    for L_k, E_k, start_k, out in zip(L, E, E if start is None else start, result, strict=True):
         np.add(L_k, E_k, out=J)
         np.matmul(J[:, row:], X, out=out)
         J[col:] += out[col:]
-        out += E_k
+        out += start_k
         out += Y @ J[col:]
     del J
     # Steps by congruence cannot remove the asymmetry that rounding leaves.
-    symmetry = problem.form.symmetry
-    return result if symmetry is None else symmetry._mean_with_image(result)
+    symmetry = problem.bound.form.symmetry
+    return result if symmetry is None else symmetrized(symmetry, result)
 
 
 def _composed(A: Array | None, B: Array | None, step_norm: float) -> Array:
@@ -120,7 +130,3 @@ def _leading_zero_rows(matrix: Array) -> int:
         return 0
     count = int((matrix[:, 0] != 0).argmax())
     return 0 if matrix[:count].any() else count
-
-
-def _norms(problem: Problem, E: Array) -> tuple[float, float]:
-    return frobenius(E[problem.outside]), frobenius(E[problem.mask])

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from linframe.support.arrays import Array, Mask
+from linframe.linearization.subspace import Subspace
+from linframe.support.arrays import Array
 
 
 def interleaved(pencil: Array) -> Array:
@@ -19,12 +20,12 @@ class StepOperator:
     action on both coefficients is a single product.
     """
 
-    def __init__(self, J: Array, outside: Mask) -> None:
+    def __init__(self, J: Array, space: Subspace) -> None:
         _, p, q = J.shape
         self.size = p * p + q * q
         self._p, self._q, self._dtype = p, q, J.dtype
         J = interleaved(J)
-        self._keep = interleaved(outside).astype(J.real.dtype)
+        self._space = space
         self._tall, self._wide = J.reshape(2 * p, q), J.reshape(p, 2 * q)
         self._tall_adjoint = self._tall.conj().T.copy()
         self._wide_adjoint = self._wide.conj().T.copy()
@@ -39,21 +40,22 @@ class StepOperator:
 
         On a small pencil, making the views and buffers anew would cost as much as the products.
         """
-        (X, Y), keep = self.split(vector), self._keep
-        image, other = np.empty(keep.shape, self._dtype), np.empty(keep.shape, self._dtype)
+        X, Y = self.split(vector)
+        image, other = (np.empty((self._p, 2, self._q), self._dtype) for _ in range(2))
+        project = self._space.projector(image.swapaxes(0, 1))
         wide, tall = image.reshape(self._wide.shape), other.reshape(self._tall.shape)
 
         def apply() -> Array:
             Y.dot(self._wide, wide)
             self._tall.dot(X, tall)
             np.add(image, other, image)
-            np.multiply(image, keep, image)
+            project()
             return image
 
         return apply
 
     def bind_adjoint(self, R: Array) -> Callable[[], Array]:
-        """The same for T*(R) = (Σ J_kᴴ R_k, Σ R_k J_kᴴ). R is contiguous, and zero in the mask."""
+        """The same for T*(R) = (Σ J_kᴴ R_k, Σ R_k J_kᴴ). R is contiguous and unstructured."""
         vector = np.empty(self.size, self._dtype)
         X, Y = self.split(vector)
         wide, tall = R.reshape(self._wide.shape), R.reshape(self._tall.shape)
@@ -66,12 +68,15 @@ class StepOperator:
         return adjoint
 
 
-def kronecker_matrix(J: Array, outside: Mask) -> Array:
-    """T as a matrix, with one row for each entry outside the mask."""
+def kronecker_matrix(J: Array, space: Subspace) -> Array:
+    """T as a matrix, with one row for each coordinate of an unstructured pencil."""
     _, p, q = J.shape
-    k, i, j = np.nonzero(outside)
-    T = np.zeros((len(k), q * q + p * p), J.dtype)
-    equations = np.arange(len(k))[:, None]
-    T[equations, np.arange(q) * q + j[:, None]] = J[k, i, :]
-    T[equations, q * q + i[:, None] * p + np.arange(p)] = J[k, :, j]
-    return T
+
+    def rows(k: Array, i: Array, j: Array) -> Array:
+        T = np.zeros((len(k), q * q + p * p), J.dtype)
+        equations = np.arange(len(k))[:, None]
+        T[equations, np.arange(q) * q + j[:, None]] = J[k, i, :]
+        T[equations, q * q + i[:, None] * p + np.arange(p)] = J[k, :, j]
+        return T
+
+    return space.coordinates(rows)

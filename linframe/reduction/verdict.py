@@ -4,9 +4,8 @@ import attrs
 import numpy as np
 import scipy.linalg
 
-from linframe.errors import ContractError, ConvergenceError
-from linframe.linearization.bound import checked_extract
-from linframe.polynomial import MatrixPolynomial, adopt, adopt_pencil
+from linframe.errors import ConvergenceError, Remedy
+from linframe.polynomial import adopt
 from linframe.reduction.iterate import Iterate
 from linframe.reduction.problem import Problem
 from linframe.reduction.result import IterationRecord, Reduction, Status
@@ -29,15 +28,15 @@ def conclude(
 ) -> Reduction:
     """The result; or a ``ConvergenceError``, if the loop failed or its outcome does not hold up."""
     last = last.refreshed(problem)
-    form, (p, q) = problem.form, problem.L.shape
-    change = checked_extract(form, adopt_pencil(last.E), problem.P.dims)
+    form, (p, q) = problem.bound.form, problem.L.shape
+    change = problem.bound.extract(last.E)
     if form.symmetry is not None:
         change = form.symmetry.project(change)
-    error = float(np.hypot(last.unstructured_norm, _mismatch(problem, last, change, failure)))
+    error = frobenius(problem.bound.lift(change) - last.E)
     dtype = np.result_type(problem.L.coefficients, last.E)
     result = Reduction(
         perturbation=change,
-        polynomial=adopt(problem.P.coefficients + change.coefficients),
+        polynomial=adopt(problem.P.coefficients + change.coefficients, change.basis),
         U_minus_I=np.zeros((p, p), dtype) if last.U_minus_I is None else last.U_minus_I,
         V_minus_I=np.zeros((q, q), dtype) if last.V_minus_I is None else last.V_minus_I,
         status=Status.CONVERGED,
@@ -56,39 +55,14 @@ def conclude(
     count = result.iterations
     raise ConvergenceError(
         f"the reduction failed ({failure.status}) after {count} iteration{'s' * (count != 1)}: "
-        f"{failure}. {_remedy(problem, solver, failure.status)}",
+        f"{failure}",
         attrs.evolve(result, status=failure.status),
+        remedy=_remedy(problem, solver, failure.status),
     )
 
 
 def _allowed(problem: Problem, tolerance: float) -> float:
     return _ACCEPTABLE_RESIDUAL + tolerance / (1 + problem.L_norm) / problem.E_norm
-
-
-def _mismatch(
-    problem: Problem, last: Iterate, change: MatrixPolynomial, failure: StepFailure | None
-) -> float:
-    """How far build(P + ΔP) − L is from Eˢ: zero, to rounding, for a form that keeps its contract.
-
-    As build is affine, that difference is the masked part of build(ΔP), with no cancellation.
-    """
-    form = problem.form
-    rebuilt = form.build(change).coefficients
-    L = problem.L.coefficients
-    if rebuilt.shape != L.shape or ((rebuilt != L) & problem.outside).any():
-        raise ContractError(
-            f"{form}: the pencil depends on P outside structure_mask. The mask must cover every "
-            "entry that holds a coefficient, and the other entries must be constants"
-        )
-    if not ((rebuilt != last.E) & problem.mask).any():
-        return 0.0
-    mismatch = frobenius(rebuilt[problem.mask] - last.E[problem.mask])
-    if failure is None and mismatch > _ACCEPTABLE_RESIDUAL * last.structured_norm:
-        raise ContractError(
-            f"{form}: build(extract(E)) differs from E inside the mask. The mask must be exactly "
-            "where P lives, no coefficient may fill several blocks, and extract must invert build"
-        )
-    return mismatch
 
 
 def _singularity(problem: Problem, result: Reduction) -> StepFailure | None:
@@ -114,17 +88,19 @@ def _condition(offset: Array) -> float:
     return float(max(values[0], 1) / min(values[-1], 1))
 
 
-def _remedy(problem: Problem, solver: str, status: Status) -> str:
+def _remedy(problem: Problem, solver: str, status: Status) -> Remedy:
     remedies = []
-    # An E this small is within reach of any true linearization.
+    # An E this small is within reach of any well-conditioned linearization.
     harmless = problem.E_norm < 1e-4 / (1 + problem.L_norm) / (1 + problem.L_norm)
     if status == Status.UNSOLVABLE_STEP or (harmless and status != Status.ITERATION_LIMIT):
-        remedies.append(f"check that {problem.form} is a linearization with the right mask")
+        check = f"check that {problem.bound.form} is a linearization of P, and not only barely"
+        remedies.append(Remedy(check))
     if status == Status.ITERATION_LIMIT:
-        remedies.append("raise max_iterations")
+        remedies.append(Remedy("raise max_iterations", "raise --max-iterations"))
     if solver != "auto":
-        remedies.append('use solver="auto"')
+        remedies.append(Remedy('use solver="auto"', "use --solver auto"))
     if (size := problem.P.norm()) > 10:
-        remedies.append(f"scale P, whose norm is {size:.1e}, to norm 1")
-    remedies.append(f"make E, whose norm is {problem.E_norm:.1e}, smaller")
-    return f"Remedy: {', or '.join(remedies)}."
+        remedies.append(Remedy(f"scale P, whose norm is {size:.1e}, to norm 1"))
+    remedies.append(Remedy(f"make E, whose norm is {problem.E_norm:.1e}, smaller"))
+    python, shell = zip(*((one.python, one.shell or one.python) for one in remedies), strict=True)
+    return Remedy(*(f"Remedy: {', or '.join(wording)}." for wording in (python, shell)))

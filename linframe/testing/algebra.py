@@ -5,7 +5,8 @@ from typing import cast
 import numpy as np
 
 from linframe.linearization import Symmetry
-from linframe.polynomial import MatrixPolynomial, Pencil
+from linframe.linearization.symmetry import star
+from linframe.polynomial import Pencil
 from linframe.reduction.reducer import reduce
 from linframe.reduction.result import Reduction
 from linframe.support.arrays import frobenius
@@ -34,11 +35,14 @@ def affine(case: Case) -> None:
 
 def linear(case: Case) -> None:
     E, F = case.pencil("E"), case.pencil("F")
-    first, second = case.extract(E), case.extract(F)
+    # Only a form that adds constants to P's entries may subtract them again.
+    shifted = bool(case.constant[case.constant != case.L].any())
+    offset = case.extract(0 * E) if shifted else 0
+    first, second = case.extract(E) - offset, case.extract(F) - offset
     # The tiny factor stands for rounding errors, which are what users reduce most.
-    for a, b in (_factors(case), (1e-20, 0.0)):
+    for a, b in (_factors(case), (1.0 if shifted else 1e-20, 0.0)):
         require_equal(
-            case.extract(a * E + b * F),
+            case.extract(a * E + b * F) - offset,
             a * first + b * second,
             f"extract(aE + bF) is not a·extract(E) + b·extract(F) for a={a}, b={b}",
         )
@@ -50,22 +54,23 @@ def round_trip(case: Case) -> None:
 
 def mask(case: Case) -> None:
     inside = case.mask
-    moving = (case.build(0 * case.P) != case.L) & ~inside
+    moving = (case.constant != case.L) & ~inside
     if moving.any():
         raise Violation(
             f"entry {np.argwhere(moving)[0].tolist()} of the pencil depends on P, but is outside "
             "the mask"
         )
-    if inside.sum() != case.P.coefficients.size:
+    generic = sample(case.dims, None, False, case.rng)
+    spare = inside & (case.form.without_symmetry().build(generic).coefficients == case.constant)
+    if spare.any():
         raise Violation(
-            f"the mask has {inside.sum()} entries and P has {case.P.coefficients.size}. It must "
-            "cover no constant, and no coefficient may fill several blocks"
+            f"entry {np.argwhere(spare)[0].tolist()} of the pencil does not depend on P, and the "
+            "mask must cover no constant"
         )
     E = case.pencil("E")
-    change = case.extract(E)
-    require_equal(change, case.extract(inside * E), "extract(E) reads entries outside the mask")
-    rebuilt = case.form.build(MatrixPolynomial(change)).coefficients
-    require_equal(inside * rebuilt, inside * E, "build(extract(E)) is not E inside the mask")
+    require_equal(
+        case.extract(E), case.extract(inside * E), "extract(E) reads entries outside the mask"
+    )
 
 
 def pencil_shape(case: Case) -> None:
@@ -88,7 +93,8 @@ def symmetry(case: Case) -> None:
 
 
 def direct_step(case: Case) -> None:
-    L, outside = case.L, ~case.mask
+    case.require_linearization()
+    L = case.L
     _, p, q = L.shape
     for complex in (False, True):
         E = case.pencil("E", complex=complex)
@@ -98,14 +104,15 @@ def direct_step(case: Case) -> None:
                 f"X and Y must have shapes {(q, q)} and {(p, p)}, not {X.shape} and {Y.shape}"
             )
         require_equal(
-            outside * (L @ X + Y @ L),
-            outside * -E,
-            "L X + Y L is not −E outside the mask",
+            case.unstructured(L @ X + Y @ L),
+            case.unstructured(-E),
+            "L X + Y L is not −E outside the structured pencils",
             scale=frobenius(abs(L) @ abs(X) + abs(Y) @ abs(L)),
         )
-        again = case.form.direct_step(case.P, Pencil(outside * E))
+        again = case.form.direct_step(case.P, Pencil(case.unstructured(E)))
+        claim = "structured changes to the masked entries of E change {}"
         for name, found, expected in zip("XY", (X, Y), again, strict=True):
-            require_equal(found, np.asarray(expected), f"the masked entries of E change {name}")
+            require_equal(found, np.asarray(expected), claim.format(name))
 
 
 def reduction(case: Case) -> None:
@@ -114,13 +121,14 @@ def reduction(case: Case) -> None:
 
 def congruence(case: Case) -> None:
     structure, result = _symmetry_of(case), _reduced(case)
-    if not np.array_equal(result.V_minus_I, structure._star(result.U_minus_I)):
+    if not np.array_equal(result.V_minus_I, star(structure, result.U_minus_I)):
         raise Violation("V is not exactly U^⋆")
     if defect := structure.defect(result.perturbation):
         raise Violation(f"ΔP is not exactly {structure}: its defect is {defect:.1e}")
 
 
 def _reduced(case: Case) -> Reduction:
+    case.require_linearization()
     E = case.pencil("E", scale=_SMALL)
     result = reduce(case.P, E, linearization=case.form)
     require_equal(

@@ -6,10 +6,11 @@ import attrs
 import numpy as np
 
 from linframe.linearization import Linearization
-from linframe.linearization.bound import checked_build, checked_extract, checked_mask
+from linframe.linearization.contract import checked_build, checked_extract, checked_mask
+from linframe.linearization.regularity import ordinary_point
 from linframe.polynomial import Dimensions, MatrixPolynomial, Pencil, as_pencil
 from linframe.support.arrays import Array, Mask, frobenius
-from linframe.testing.samples import sample
+from linframe.testing.samples import pencil_at, sample, value_at
 
 # Nothing is compared bit for bit, because a form may scale P or change its basis.
 ROUNDING = 1e-11
@@ -17,6 +18,10 @@ ROUNDING = 1e-11
 
 class Violation(Exception):
     """A rule does not hold. The kit adds the form, the rule's name and the example."""
+
+
+class Inapplicable(Exception):
+    """The pencil is no linearization of this P. The kit goes on to the next example."""
 
 
 @attrs.define(slots=False, eq=False)
@@ -51,8 +56,49 @@ class Case:
     def mask(self) -> Mask:
         return checked_mask(self.form, self.dims, self.L.shape[1:])
 
+    @cached_property
+    def constant(self) -> Array:
+        return self.build(0 * self.P)
+
+    @cached_property
+    def scaling(self) -> tuple[Array, Array]:
+        """Factors for the rows and the columns that bring the form's own scaling to order one."""
+        size = (abs(self.build(self.polynomial())) + self.mask).max(axis=0)
+        rows = 1 / _positive(size.max(axis=1, keepdims=True))
+        return rows, 1 / _positive((rows * size).max(axis=0))
+
+    @property
+    def repeats(self) -> bool:
+        """Whether an entry of P has several places in the pencil."""
+        return bool(self.mask.sum() > self.P.coefficients.size)
+
+    def is_exception(self, P: MatrixPolynomial) -> bool:
+        """Whether a repeated coefficient makes the pencil more singular than P, or nearly so."""
+        if not self.repeats:
+            return False
+        z, (rows, cols) = ordinary_point(self.dims), self.scaling
+        ours, theirs = (
+            matrix.shape[1] - np.linalg.matrix_rank(matrix, tol)
+            for matrix, tol in (
+                (value_at(P, z), 1e-9),
+                (rows * pencil_at(self.build(P), z) * cols, 1e-3),
+            )
+        )
+        return bool(theirs > ours)
+
+    def require_linearization(self) -> None:
+        if self.is_exception(self.P):
+            raise Inapplicable
+
     def build(self, P: MatrixPolynomial) -> Array:
         return checked_build(self.form, P).coefficients
+
+    def unstructured(self, pencil: Array) -> Array:
+        """What is left of a pencil with entries of order one, without its structured part."""
+        plain = self.form.without_symmetry()
+        P = checked_extract(plain, Pencil(self.constant + pencil), self.dims)
+        rest: Array = self.constant + pencil - checked_build(plain, P).coefficients
+        return rest
 
     def extract(self, pencil: Array) -> Array:
         return checked_extract(self.form, Pencil(pencil), self.dims).coefficients
@@ -68,6 +114,10 @@ class Case:
         pencil = sample(Dimensions(p, q, 1), self.form.symmetry, complex, self.rng)
         self.shown[name] = as_pencil(scale * pencil)
         return self.shown[name].coefficients
+
+
+def _positive(sizes: Array) -> Array:
+    return np.where(sizes > 0, sizes, 1.0)
 
 
 def require_equal(found: Array, expected: Array, claim: str, scale: float | None = None) -> None:

@@ -15,10 +15,10 @@ from linframe.errors import (
 )
 from linframe.linearization import Linearization, Symmetry
 from linframe.linearization.registry import as_linearization
-from linframe.polynomial import Dimensions, MatrixPolynomial
+from linframe.polynomial import MONOMIAL, Dimensions, MatrixPolynomial
 from linframe.testing import algebra, spectrum
-from linframe.testing.case import Case, Violation
-from linframe.testing.samples import DEGENERATE, sample
+from linframe.testing.case import Case, Inapplicable, Violation
+from linframe.testing.samples import DEGENERATE, bases_for, fits, sample
 
 _Test = TypeVar("_Test", bound=Callable[..., Any])
 
@@ -73,7 +73,8 @@ def check_linearization(
     """Check that a form keeps the contract of ``Linearization``, optional methods included.
 
     The examples are real and complex, generic and degenerate, and the same in every run. They
-    are tried from the smallest up, so a failure shows a small one.
+    are tried from the smallest up, so a failure shows a small one. If the form repeats a
+    coefficient, the spectral rules pass over examples whose pencil is nearly singular.
 
     Parameters
     ----------
@@ -83,7 +84,8 @@ def check_linearization(
         The name of the one rule to check. By default, all that apply to the form.
     dims
         The dimensions to try. By default, small square, tall and wide ones that the form accepts,
-        of each grade up to 6, or else of the lowest grade that it accepts, up to 100.
+        of each grade up to 6, or else of the lowest grade that it accepts, up to 100. They are in
+        the bases that the form declares.
 
     Raises
     ------
@@ -100,13 +102,20 @@ def check_linearization(
         raise InputError(f"{form} has no rule {rule!r}; its rules are {', '.join(rules)}")
     chosen = _accepted(form) if dims is None else _given(form, dims)
     for name in rules if rule is None else [rule]:
+        applied = False
         for case in _cases(form, chosen):
             try:
                 _RULES[name](case)
+            except Inapplicable:
+                continue
             except Violation as error:
                 raise _failure(form, name, str(error), case.shown) from None
             except Exception as error:
                 raise _failure(form, name, _described(error), case.shown) from error
+            applied = applied or case.generic
+        if not applied:
+            cause = "the pencil is singular, or nearly so, for every generic example"
+            raise _failure(form, name, cause, {})
 
 
 def parametrize_rules(*forms: str | Linearization) -> Callable[[_Test], _Test]:
@@ -155,7 +164,7 @@ def _accepted(form: Linearization) -> list[Dimensions]:
         raise _failure(form, "dimensions", cause, {}) from error
     cause = (
         f"it accepts no polynomial up to {_LARGEST_SIZE}×{_LARGEST_SIZE} and grade "
-        f"{_HIGHEST_GRADE}, so nothing was checked; larger ones can be given as dims="
+        f"{_HIGHEST_GRADE}, so nothing was checked; others can be given as dims="
     )
     try:
         form.check_dimensions(Dimensions(2, 2, 3))
@@ -165,15 +174,24 @@ def _accepted(form: Linearization) -> list[Dimensions]:
 
 
 def _shapes(form: Linearization, grade: int) -> list[Dimensions]:
-    """The smallest accepted shapes of each kind. Thin ones alone would hide a transposition."""
-    found: dict[tuple[int, int], Dimensions] = {}
+    """The smallest accepted shapes of each kind. Thin ones alone would hide a transposition.
+
+    Each comes in monomials, and in one of the form's other bases, which take turns.
+    """
+    found: dict[tuple[int, int, bool], Dimensions] = {}
+    bases = bases_for(form, grade)
     for m, n in product(range(1, _LARGEST_SIZE + 1), repeat=2):
         if m == n:
             kind = 0, min(n, 3 if grade <= _USUAL_GRADE else 2)
         else:
             kind = (1 if m > n else -1), min(m, n, 2 if grade <= 3 else 1)
-        if kind not in found and form.accepts(dims := Dimensions(m, n, grade)):
-            found[kind] = dims
+        turn = (grade + len(found)) % max(len(bases), 1)
+        for basis in bases[turn:] + bases[:turn]:
+            key = (*kind, basis is MONOMIAL)
+            if key not in found and fits(
+                form, form.symmetry, dims := Dimensions(m, n, grade, basis)
+            ):
+                found[key] = dims
     return list(found.values())
 
 
@@ -190,9 +208,9 @@ def _given(form: Linearization, dims: Iterable[Dimensions]) -> list[Dimensions]:
 def _cases(form: Linearization, chosen: list[Dimensions]) -> Iterator[Case]:
     # Degenerate polynomials take the smallest dimensions that leave them something to show.
     roomy = [dims for dims in chosen if min(dims.rows, dims.cols, dims.grade) > 1]
-    special = (roomy or chosen[-1:])[0]
+    special = {type(dims.basis): dims for dims in reversed(roomy or chosen[-1:])}.values()
     for dims in chosen:
-        patterns = [None, *DEGENERATE] if dims == special else [None]
+        patterns = [None, *DEGENERATE] if dims in special else [None]
         for (number, pattern), complex in product(enumerate(patterns), (False, True)):
             rng = np.random.default_rng([dims.rows, dims.cols, dims.grade, number, complex])
             P = sample(dims, form.symmetry, complex, rng, pattern)
@@ -208,7 +226,8 @@ def _failure(
 ) -> ConformanceError:
     lines = [f"{form} breaks the rule {rule!r}: {cause}"]
     for name, value in example.items():
-        lines.append(f"{name}, {value.dims}, in ascending powers:")
+        order = "powers" if value.basis is MONOMIAL else "order"
+        lines.append(f"{name}, {value.dims}, in ascending {order}:")
         text = np.array2string(value.coefficients, precision=3, threshold=100, edgeitems=2)
         lines.append(textwrap.indent(text.replace("\n\n", "\n"), "  "))
     return ConformanceError("\n".join(lines), rule, example)

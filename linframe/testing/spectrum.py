@@ -9,10 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from linframe.polynomial import MatrixPolynomial
+from linframe.polynomial import MONOMIAL, MatrixPolynomial
 from linframe.support.arrays import Array
 from linframe.testing.case import Case, Violation
-from linframe.testing.samples import structured, value_at, with_eigenvalues
+from linframe.testing.samples import pencil_at, structured, value_at, with_eigenvalues
 
 # With entries of order one, singular values below this count as zero.
 _ZERO = 1e-9
@@ -25,7 +25,7 @@ def eigenvalues(case: Case) -> None:
     if p - q != m - n or (m == n and p != d * n):
         size = f"{d * n}×{d * n}" if m == n else f"p×q with p − q = {m - n}"
         raise Violation(f"the pencil is {p}×{q}; with P's eigenvalues and no others it is {size}")
-    rows, cols = _equilibration(case)
+    rows, cols = case.scaling
     if m != n and case.generic:
         L = rows * case.L * cols
         if sum(_right_indices(L if m < n else L.transpose(0, 2, 1))) != min(p, q):
@@ -33,7 +33,7 @@ def eigenvalues(case: Case) -> None:
     for P, nullities in _probes(case):
         L = rows * case.build(P) * cols
         for z, expected in nullities.items():
-            found = q - _rank(np.linalg.svd(value_at(L, z), compute_uv=False))
+            found = q - _rank(np.linalg.svd(pencil_at(L, z), compute_uv=False))
             if found != expected:
                 raise Violation(
                     f"at λ = {z} the null space of P has dimension {expected}, and that of the "
@@ -50,9 +50,12 @@ def left_eigenvectors(case: Case) -> None:
 
 
 def index_shifts(case: Case) -> None:
+    case.require_linearization()
     left_shift, right_shift = case.form.index_shifts(case.dims)
-    rows, cols = _equilibration(case)
+    rows, cols = case.scaling
     for P, left, right in _known_indices(case):
+        if case.is_exception(P):
+            continue
         case.shown["P"] = P
         L = rows * case.build(P) * cols
         for side, indices, shift, pencil in (
@@ -71,14 +74,14 @@ def _eigenvectors(case: Case, left: bool) -> None:
     def facing(matrix: Array) -> Array:
         return matrix.conj().T if left else matrix
 
-    rows, cols = _equilibration(case)
+    rows, cols = case.scaling
     recover = case.form.left_eigenvectors if left else case.form.right_eigenvectors
     size = case.dims.rows if left else case.dims.cols
     for P, nullities in _probes(case):
         L = rows * case.build(P) * cols
         points, columns = [], []
         for z in nullities:
-            _, values, Vh = np.linalg.svd(facing(value_at(L, z)))
+            _, values, Vh = np.linalg.svd(facing(pencil_at(L, z)))
             for vector in Vh[_rank(values) :].conj():
                 points.append(z)
                 columns.append((rows[:, 0] if left else cols) * vector)
@@ -91,25 +94,30 @@ def _eigenvectors(case: Case, left: bool) -> None:
             norm = np.linalg.norm(x)
             if not abs(norm - 1) <= _ZERO:
                 raise Violation(f"the vector for λ = {z} has norm {norm:.6g}, not 1")
-            residual = np.linalg.norm(facing(value_at(P.coefficients, z)) @ x)
+            residual = np.linalg.norm(facing(value_at(P, z)) @ x)
             if not residual <= 100 * _ZERO:
                 raise Violation(f"the vector for λ = {z} leaves a residual of {residual:.1e} in P")
 
 
 def _probes(case: Case) -> Iterator[tuple[MatrixPolynomial, dict[complex, int]]]:
     """P and some neighbours with chosen eigenvalues, each with its nullity at a few points."""
-    ends = (0.0, math.inf)
-    finite = (0.6 + 0.3j, -1.3 + 0.5j) if case.complex else (0.6, -1.3)
+    case.require_linearization()
+    centre, radius = case.P.basis.disc(case.P.grade)
+    ends = (centre + 0.0, math.inf)
+    offsets = (0.6 + 0.3j, -1.3 + 0.5j) if case.complex else (0.6, -1.3)
+    finite = tuple(centre + radius * offset for offset in offsets)
     probes = [(case.P, ends + finite)]
     if case.generic:
         probes += [
             (with_eigenvalues(case.P, points, case.form.symmetry, case.rng), points)
-            for points in (ends, finite)
+            for points in ((ends[:1], ends[1:], finite) if case.repeats else (ends, finite))
         ]
     for P, points in probes:
+        if case.is_exception(P):
+            continue
         nullities = {}
         for z in points:
-            values = np.linalg.svd(value_at(P.coefficients, z), compute_uv=False)
+            values = np.linalg.svd(value_at(P, z), compute_uv=False)
             if not ((values > _DOUBTFUL[0]) & (values < _DOUBTFUL[1])).any():
                 nullities[z] = P.shape[1] - _rank(values)
         case.shown["P"] = P
@@ -138,7 +146,11 @@ def _known_indices(case: Case) -> Iterator[tuple[MatrixPolynomial, list[int], li
             if case.form.symmetry is None:
                 arrow[0, 1, 0] = arrow[d, 2, 0] = 1
             indices = [0] * (n - 3) + [d]
-            yield structured(arrow, case.form.symmetry), indices, indices
+            yield (
+                structured(arrow, case.form.symmetry, MONOMIAL).to_basis(case.P.basis),
+                indices,
+                indices,
+            )
 
 
 def _right_indices(pencil: Array) -> list[int]:
@@ -157,14 +169,3 @@ def _right_indices(pencil: Array) -> list[int]:
 
 def _rank(singular_values: Array) -> int:
     return int((singular_values > _ZERO).sum())
-
-
-def _equilibration(case: Case) -> tuple[Array, Array]:
-    """Factors for the rows and the columns that bring the form's own scaling to order one."""
-    size = (abs(case.build(case.polynomial())) + case.mask).max(axis=0)
-    rows = 1 / _positive(size.max(axis=1, keepdims=True))
-    return rows, 1 / _positive((rows * size).max(axis=0))
-
-
-def _positive(sizes: Array) -> Array:
-    return np.where(sizes > 0, sizes, 1.0)

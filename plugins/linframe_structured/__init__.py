@@ -27,9 +27,16 @@ class _Structured(lf.KroneckerLinearization):
     def layout(self, grade: int) -> lf.BlockLayout:
         if grade % 2 == 0:
             remedy = "P.times_lambda_plus_one()" if self.reversing else f"P.with_grade({grade + 1})"
+            flag = "--times-lambda-plus-one" if self.reversing else f"--grade {grade + 1}"
+            cost = f"which adds n eigenvalues at {'−1' if self.reversing else 'infinity'}"
+            options = [f"structure={self.kind!r}", *["conjugate=True"] * self.conjugate]
+            flags = "".join(f" --option {option}".replace("'", "") for option in options)
             raise lf.InputError(
-                f"the {self.name} form needs an odd grade, not {grade}. Use {remedy}, which keeps "
-                f"the structure and adds n eigenvalues at {'−1' if self.reversing else 'infinity'}"
+                f"the {self.name} form needs an odd grade, not {grade}",
+                remedy=lf.errors.Remedy(
+                    f"Use lf.get_linearization('dl', {', '.join(options)}); or {remedy}, {cost}",
+                    shell=f"Use --linearization dl{flags}; or {flag}, {cost}",
+                ),
             )
         k = grade // 2
         body, border = list(range(k + 1)), list(range(k + 1, grade))

@@ -6,6 +6,7 @@ import attrs
 import mpmath
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -22,6 +23,7 @@ FORMS = [
     lf.get_linearization("palindromic", conjugate=True),
 ]
 COMPANION = lf.get_linearization("first-companion")
+TALL = lf.Dimensions(3, 2, 3)
 norm_of = np.linalg.norm
 
 
@@ -37,18 +39,31 @@ def step_matrix(J, mask):
     return T[~mask.transpose(0, 2, 1).ravel()]
 
 
+def complement(form, dims):
+    """Orthonormal rows that annihilate every structured pencil, for column-major vec."""
+    units = np.eye((dims.grade + 1) * dims.rows * dims.cols).reshape(
+        -1, dims.grade + 1, dims.rows, dims.cols
+    )
+    plain = form.without_symmetry()
+    return scipy.linalg.null_space([vec(plain.build(A) - plain.build(0 * A)) for A in units]).T
+
+
+def vec(pencil):
+    return lf.Pencil(pencil).coefficients.transpose(0, 2, 1).ravel()
+
+
 def by_definition(P, E, form, norm):
     """α, β and κ, from the algorithm box and the formulas as the paper prints them."""
-    L, mask = form.build(P).coefficients, form.structure_mask(P.dims)
+    L, rest = form.build(P).coefficients, complement(form, P.dims)
     J, (p, q), rows = L + E.coefficients, E.shape, []
     for _ in range(8):
-        T = step_matrix(J, mask)
+        T = rest @ step_matrix(J, np.zeros(J.shape, bool))
         inverse = np.linalg.pinv(T)
         tau = norm_of(inverse, norm)
         kappa = tau * math.sqrt(p + q) * norm_of(J)  # With the norm of the unmasked T.
         alpha = kappa**2 * max(map(norm_of, J)) / (math.sqrt(2) * (p + q) * norm_of(J) ** 2)
         rows.append((alpha, math.sqrt(2 / (p + q)) * kappa, tau * norm_of(T, norm)))
-        x = -inverse @ (J - L).transpose(0, 2, 1)[~mask.transpose(0, 2, 1)]
+        x = -inverse @ rest @ vec(J - L)
         X, Y = x[: q * q].reshape(q, q).T, x[q * q :].reshape(p, p).T
         J = (np.eye(p) + Y) @ J @ (np.eye(q) + X)
     return np.array(rows)
@@ -57,7 +72,8 @@ def by_definition(P, E, form, norm):
 @pytest.mark.parametrize("norm", NORMS)
 @pytest.mark.parametrize("form", FORMS, ids=str)
 def test_constants_are_the_suprema_of_the_papers_formulas(form, norm):
-    P, E = case(2 if form.symmetry else 3, size=0.2, form=form, complex=True)
+    P, E = case(3 if form.accepts(TALL) else 2, size=0.2, form=form, complex=True)
+    E = E / 20 if form.name == "dl" else E  # It has no identity blocks to keep T well conditioned.
     report = lf.bounds(P, E, linearization=form, norm=norm)
     expected = by_definition(P, E, form, norm).max(axis=0)
     assert [report.alpha, report.beta, report.condition_number] == pytest.approx(expected, 1e-6)
@@ -77,7 +93,7 @@ def test_the_supremum_can_lie_at_a_later_iterate():
 def problems(draw):
     """A problem with α‖E‖ anywhere from tiny to just past one."""
     form, norm = draw(st.sampled_from(FORMS)), draw(st.sampled_from(NORMS))
-    if form.symmetry:
+    if not form.accepts(TALL):
         m, n, d = 2, 2, draw(st.sampled_from([3, 5]))
     else:
         m, n, d = draw(st.integers(1, 3)), draw(st.integers(1, 3)), draw(st.integers(2, 4))

@@ -164,7 +164,7 @@ def test_structure_list_and_version(run):
         ("reduce p.npz --random 1e-8 --max-size 5", "Raise it with --max-size"),
         ("reduce p.npz --random 50 --seed 0 --solver direct --output r.npz", "--solver auto"),
         (f"{EXAMPLE} --random 1 --linearization third", "first-companion"),
-        (f"{EXAMPLE} --random 1 --linearization even", "Use --grade 3"),
+        (f"{EXAMPLE} --random 1 --linearization even", "or --grade 3"),
         (f"{EXAMPLE} --random 1 --linearization fiedler --option order", "KEY=VALUE"),
         (f"{EXAMPLE} --random 1 --linearization block-kronecker --option epsilon=2", "0 to 1"),
         ("eig wide.npy", "linframe structure"),

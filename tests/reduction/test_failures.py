@@ -10,7 +10,7 @@ import scipy.sparse
 import linframe as lf
 from linframe.errors import ContractError, NotProvidedError
 from linframe.gallery import random_perturbation, random_polynomial
-from oracles import FIRST, ThreeMethods
+from oracles import FIRST, Mirrored, ThreeMethods
 from reference_data import nlevp
 
 P = random_polynomial(3, 3, 3, rng=0)
@@ -77,26 +77,10 @@ def test_nearly_singular_transformation():
 
 @pytest.mark.parametrize("solver", ["auto", "min-norm", "dense"])
 def test_a_step_with_no_solution(solver):
-    class Padded(ThreeMethods):
-        """A zero row and column, which no equivalence can restore once they are perturbed."""
-
-        def build(self, polynomial):
-            return lf.Pencil(
-                np.pad(super().build(polynomial).coefficients, [(0, 0), (0, 1), (0, 1)])
-            )
-
-        def structure_mask(self, dims):
-            return np.pad(super().structure_mask(dims), [(0, 0), (0, 1), (0, 1)])
-
-        def extract(self, pencil, dims):
-            return super().extract(lf.Pencil(pencil.coefficients[:, :-1, :-1]), dims)
-
-    corner = np.zeros((2, 10, 10))
-    for size in (1e-20, 1e-8):
-        corner[:, -1, -1] = size
-        error = failure(P, corner, linearization=Padded(), solver=solver)
-        assert "check that three-methods is a linearization" in str(error)
-        corner = random_perturbation(P, 1e-8, linearization=Padded(), rng=0).coefficients.copy()
+    # E cancels the constant rows, and no step brings a zero row back.
+    cancelling = -Mirrored().build(0 * P).coefficients
+    error = failure(0 * P, cancelling, linearization=Mirrored(), solver=solver)
+    assert error.result.status == "unsolvable-step"
 
 
 def broken(method, spoil):
@@ -116,7 +100,7 @@ def broken(method, spoil):
         (broken("structure_mask", lambda mask, _: mask | True), "exactly where P lives"),
         (broken("structure_mask", lambda mask, _: mask & (np.arange(9) < 8)), "mask"),
         (broken("build", lambda L, _: L.coefficients), "must return a Pencil"),
-        (broken("build", lambda L, P: L * (1 + P.norm())), "outside structure_mask"),
+        (broken("build", lambda L, P: L * (1 + P.norm())), "must be affine"),
         (broken("extract", lambda P, *_: P.with_grade(4)), "3×3 of grade 3, not"),
         (broken("extract", lambda P, *_: 2 * P), "extract must invert build"),
     ],
@@ -155,7 +139,7 @@ def test_optional_methods_say_that_they_are_missing():
         ((P, E), {"max_iterations": 2.5}, TypeError, "max_iterations"),
         ((P, E), {"tol": 1e-3}, TypeError, "unknown option 'tol'"),
         ((P, E), {"linearization": ThreeMethods}, TypeError, "an instance"),
-        ((P, E), {"linearization": ThreeMethods(), "solver": "direct"}, ValueError, "no direct"),
+        ((P, E), {"linearization": Mirrored(), "solver": "direct"}, ValueError, "no direct"),
     ],
 )
 def test_bad_arguments(arguments, options, kind, message):
@@ -169,7 +153,7 @@ def test_bad_arguments(arguments, options, kind, message):
     [
         (5001, FIRST, "auto", 10_000),
         (5001, FIRST, "direct", 10_000),
-        (2501, ThreeMethods(), "auto", 5000),
+        (5001, ThreeMethods(), "auto", 10_000),
         (2501, FIRST, "min-norm", 5000),
         (41, FIRST, "dense", 80),
     ],

@@ -13,6 +13,7 @@ import linframe as lf
 from linframe.gallery import mobile_manipulator, random_perturbation, random_polynomial
 from oracles import (
     FIRST,
+    Mirrored,
     ThreeMethods,
     chordal_distance,
     identity_error,
@@ -163,9 +164,10 @@ def test_auto_on_examples_1_and_2(n, d):
 def test_three_methods_suffice_on_badly_scaled_problems(name):
     P = nlevp(name)
     E = random_perturbation(P, 1e-8, rng=0)
-    result = lf.reduce(P, E, linearization=ThreeMethods())
-    assert result.history[1].solver == "min-norm"
-    assert identity_error(P, E, result) < 1e-13
+    for form, solver in ((ThreeMethods(), "direct"), (Mirrored(), "min-norm")):
+        result = lf.reduce(P, E, linearization=form)
+        assert result.history[1].solver == solver
+        assert identity_error(P, E, result, form) < 1e-13
 
 
 @pytest.mark.parametrize("name", ["first-companion", "second-companion"])

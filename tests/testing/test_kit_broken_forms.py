@@ -3,10 +3,10 @@
 import attrs
 import numpy as np
 import pytest
-from third_party_forms import ScaledCompanion, Tridiagonal
 
 import linframe as lf
 from linframe.testing import ConformanceError, algebra, check_linearization, kit
+from third_party_forms import ScaledCompanion, Tridiagonal
 
 FirstCompanion = type(lf.get_linearization("first-companion"))
 BROKEN = []
@@ -114,26 +114,6 @@ class ReadsOutsideTheMask(ScaledCompanion):
     def extract(self, pencil, dims):
         stray = pencil.coefficients[1, 0, dims.cols :].sum()
         return lf.MatrixPolynomial(super().extract(pencil, dims).coefficients + stray)
-
-
-@breaks("mask", "several blocks")
-class RepeatsACoefficient(lf.Linearization):
-    """λ diag(A₂, −A₀) + [[A₁, A₀], [A₀, 0]], a linearization if A₀ is nonsingular."""
-
-    def check_dimensions(self, dims):
-        if dims.grade != 2 or dims.rows != dims.cols:
-            raise lf.InputError("square quadratics only")
-
-    def build(self, polynomial):
-        K, D, M = polynomial.coefficients
-        return lf.Pencil([np.block([[D, K], [K, 0 * K]]), np.block([[M, 0 * K], [0 * K, -K]])])
-
-    def structure_mask(self, dims):
-        return self.build(lf.MatrixPolynomial(np.ones((3, dims.rows, dims.rows)))).coefficients != 0
-
-    def extract(self, pencil, dims):
-        n, (constant, leading) = dims.rows, pencil.coefficients
-        return lf.MatrixPolynomial([constant[:n, n:], constant[:n, :n], leading[:n, :n]])
 
 
 @breaks("pencil_shape", "pencil_shape gives")

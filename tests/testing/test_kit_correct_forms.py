@@ -4,16 +4,17 @@ import inspect
 
 import numpy as np
 import pytest
-from third_party_forms import Colleague, ScaledCompanion, Tridiagonal
 
 import linframe as lf
 from linframe.testing import check_linearization, parametrize_rules
+from third_party_forms import Colleague, ScaledCompanion, Textbook, Tridiagonal
 
 NAMES = lf.available_linearizations()
 CONJUGATED = [
     lf.get_linearization(name, conjugate=True)
     for name in NAMES
     if "conjugate" in inspect.signature(type(form := lf.get_linearization(name))).parameters
+    and form.symmetry
     and not form.conjugate
 ]
 
@@ -49,6 +50,7 @@ def test_options_that_narrow_the_grade(name, options):
         ScaledCompanion(gamma=0.3),
         ScaledCompanion(gamma=1e6),
         Colleague(),
+        Textbook(),
         Tridiagonal(),
         Tridiagonal(lf.Symmetry("symmetric", conjugate=True)),
     ],

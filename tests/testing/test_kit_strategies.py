@@ -109,7 +109,7 @@ def test_a_chosen_eigenvalue_is_one_and_the_structure_stays(symmetry, z, data):
         (lambda: polynomials(complex="no"), "True or False"),
         (lambda: perturbations([1, 2], -1.0), "norm"),
         (lambda: perturbations([1, 2, 3], linearization="even"), "odd grade"),
-        (lambda: perturbations(np.ones((2, 2, 3)), linearization="even"), "does not fit"),
+        (lambda: perturbations(np.ones((2, 2, 3)), linearization="even"), "is square"),
     ],
 )
 def test_bad_arguments_are_refused_before_anything_is_drawn(make, cause):

@@ -8,4 +8,4 @@ from linframe.reduction.solvers.min_norm import MinNorm
 
 SOLVERS: dict[str, type[StepSolver]] = {kind.name: kind for kind in (Auto, Direct, MinNorm, Dense)}
 
-__all__ = ["SOLVERS", "StepFailure", "StepSolver"]
+__all__ = ["SOLVERS", "Auto", "Dense", "Direct", "MinNorm", "StepFailure", "StepSolver"]

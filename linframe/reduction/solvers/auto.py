@@ -2,7 +2,6 @@
 
 import math
 
-from linframe.linearization import Linearization
 from linframe.reduction.iterate import Iterate, Step
 from linframe.reduction.result import Status
 from linframe.reduction.solvers.base import StepFailure, StepSolver
@@ -26,14 +25,10 @@ class Auto(StepSolver):
     """
 
     name = "auto"
-
-    @classmethod
-    def size_limit(cls, form: Linearization) -> int:
-        return (Direct if form.provides("direct_step") else MinNorm).size_limit(form)
+    size_limit = Direct.size_limit
 
     def advance(self, current: Iterate) -> Iterate:
-        form = self.problem.form
-        if form.provides("direct_step"):
+        if self.problem.bound.has_step:
             trial = Direct(self.problem, self.tolerance).advance(current)
             goal = max(_GOOD_CONTRACTION * current.unstructured_norm, self.tolerance)
             if trial.unstructured_norm <= goal:
@@ -41,12 +36,12 @@ class Auto(StepSolver):
             if self._error(trial) <= _GOOD_CONTRACTION * self._error(current):
                 return trial
             del trial
-            limit = self.max_size or MinNorm.size_limit(form)
+            limit = self.max_size or MinNorm.size_limit
             if max(self.problem.L.shape) > limit:
                 raise StepFailure(
                     Status.STAGNATED,
                     "the direct step does not contract, and the least-norm step is limited to "
-                    f"pencils of size {limit} unless max_size= raises that",
+                    f"pencils of size {limit}, unless that limit is raised",
                 )
         return self._damped_least_norm(current)
 
@@ -55,11 +50,11 @@ class Auto(StepSolver):
         error = self._error(current)
         if error > _HOPELESS * max(current.unstructured_norm, 1):
             raise StepFailure(Status.DIVERGED, "E is far too large for a P of this norm")
-        J, E = balance.pencil(problem.L.coefficients + current.E), balance.pencil(current.E)
+        J, E = balance.pencil(problem.L.coefficients + current.E), balance.pencil(current.rest)
         accuracy = max(min(1e-6, 0.01 * error), 0.01 * self.tolerance / current.unstructured_norm)
         radius, undo = _TRUSTED * math.sqrt(max(problem.L.shape)), balance.inverse()
         for _ in range(_HALVINGS):
-            X, Y, damping, stalled = least_norm(J, E, problem.outside, accuracy, radius)
+            X, Y, damping, stalled = least_norm(J, E, problem.bound.space, accuracy, radius)
             radius = math.hypot(frobenius(X), frobenius(Y)) / 2
             step = Step(undo.right(X), undo.left(Y), MinNorm.name, damping)
             trial = current.after(step, problem, self.tolerance)
@@ -72,4 +67,6 @@ class Auto(StepSolver):
         raise StepFailure(Status.STAGNATED, "no least-norm step, however short, reduces ‖Eᵘ‖")
 
     def _error(self, iterate: Iterate) -> float:
-        return frobenius(self.problem.balance.pencil(iterate.E)[self.problem.outside])
+        return frobenius(
+            self.problem.bound.space.unstructured(self.problem.balance.pencil(iterate.rest))
+        )

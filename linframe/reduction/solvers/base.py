@@ -5,7 +5,6 @@ from typing import ClassVar
 
 import attrs
 
-from linframe.linearization import Linearization
 from linframe.reduction.iterate import Iterate
 from linframe.reduction.problem import Problem
 from linframe.reduction.result import Status
@@ -24,15 +23,11 @@ class StepSolver(ABC):
     """Takes the steps of one problem. ``max_size`` is the user's limit, if there is one."""
 
     name: ClassVar[str]
+    size_limit: ClassVar[int]  # The default limit on the larger dimension of the pencil.
 
     problem: Problem
     tolerance: float
     max_size: int | None = None
-
-    @classmethod
-    @abstractmethod
-    def size_limit(cls, form: Linearization) -> int:
-        """The default limit on the larger dimension of the pencil."""
 
     @abstractmethod
     def advance(self, current: Iterate) -> Iterate:

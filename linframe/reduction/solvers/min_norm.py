@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linframe.linearization import Linearization
+from linframe.linearization.subspace import Subspace
 from linframe.reduction.iterate import Iterate, Step
 from linframe.reduction.result import Status
 from linframe.reduction.solvers.base import StepFailure, StepSolver, unsolvable
 from linframe.reduction.step_operator import StepOperator, interleaved
-from linframe.support.arrays import EPS, Array, Mask, frobenius
+from linframe.support.arrays import EPS, Array, frobenius
 
 
 class KrylovSolution(NamedTuple):
@@ -26,10 +26,7 @@ class MinNorm(StepSolver):
     """The undamped least-norm step, at O(N³) for each Krylov iteration."""
 
     name = "min-norm"
-
-    @classmethod
-    def size_limit(cls, form: Linearization) -> int:
-        return 5_000
+    size_limit = 5_000
 
     def advance(self, current: Iterate) -> Iterate:
         problem, norm = self.problem, current.unstructured_norm
@@ -40,7 +37,7 @@ class MinNorm(StepSolver):
             min(1e-11 * problem.E_norm / norm / norm, 0.01 * norm), 0.1 * self.tolerance / norm
         )
         J = problem.L.coefficients + current.E
-        X, Y, _, stalled = least_norm(J, current.E, problem.outside, accuracy)
+        X, Y, _, stalled = least_norm(J, current.rest, problem.bound.space, accuracy)
         if stalled:
             raise stall()
         return current.after(Step(X, Y, self.name), problem, self.tolerance)
@@ -52,7 +49,7 @@ def stall() -> StepFailure:
 
 
 def least_norm(
-    J: Array, E: Array, outside: Mask, accuracy: float, radius: float = math.inf
+    J: Array, E: Array, space: Subspace, accuracy: float, radius: float = math.inf
 ) -> KrylovSolution:
     """Solve (J X + Y J)ᵘ = −Eᵘ to a relative accuracy, by conjugate gradients (CGLS).
 
@@ -61,8 +58,8 @@ def least_norm(
     first (Steihaug's trust region), which is safer and far cheaper than shrinking the full step.
     SciPy's LSQR has no such stop, and its overhead is several times a small step's arithmetic.
     """
-    T = StepOperator(J, outside)
-    residual = interleaved(np.where(outside, -E, 0)).astype(J.dtype, copy=False)
+    T = StepOperator(J, space)
+    residual = interleaved(-space.unstructured(E)).astype(J.dtype, copy=False)
     scale = frobenius(residual)
     solution = np.zeros(T.size, J.dtype)
     if scale == 0:
@@ -71,7 +68,7 @@ def least_norm(
     goal = min(max(accuracy, 2 * EPS), 0.01) ** 2
     flat = (1e-12 * min(frobenius(J), 100)) ** 2
 
-    adjoint = T.bind_adjoint(residual)
+    adjoint, clean = T.bind_adjoint(residual), space.projector(residual.swapaxes(0, 1))
     gradient = adjoint()
     direction = gradient.copy()
     apply = T.bind(direction)
@@ -101,6 +98,7 @@ def least_norm(
         remaining -= 1
         if error < milestone / 4:
             milestone, remaining = error, patience
+            clean()  # No step removes the structured part that rounding leaves in the residual.
     return KrylovSolution(*T.split(scale * solution), stalled=not error <= goal)
 
 

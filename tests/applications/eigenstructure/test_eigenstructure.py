@@ -325,7 +325,9 @@ def test_a_product_of_generic_factors_has_their_minimal_indices(rank, seed):
     assert_structure(eigenstructure(P), right=[rank], left=[rank, rank])
 
 
-@pytest.mark.parametrize("name", sorted(set(lf.available_linearizations()) - set(PLAIN)))
+@pytest.mark.parametrize(
+    "name", [name for name in lf.available_linearizations() if lf.get_linearization(name).symmetry]
+)
 def test_structured_forms_agree_with_the_companion_form(name):
     form = lf.get_linearization(name)
     core = random_polynomial(2, 2, 3, symmetry=form.symmetry, complex=name == "hermitian", rng=0)

@@ -186,7 +186,7 @@ def test_a_wrong_form_gets_no_certificate():
             L[0, polynomial.shape[0] :] *= -1
             return lf.Pencil(L)
 
-    with pytest.raises(lf.ConvergenceError, match="misses being an eigenvalue"):
+    with pytest.raises(lf.LinframeError, match="no linearization"):
         lf.polyeig(random_polynomial(2, 2, 2, rng=0), linearization=WrongSign()).certify()
 
 

@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 
 import linframe as lf
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[1] / "docs"
 ScaledCompanion = runpy.run_path(str(DOCS / "scaled-companion" / "scaled_companion.py"))[
     "ScaledCompanion"
 ]
@@ -93,3 +93,24 @@ class Tridiagonal(lf.Linearization):
 
     def extract(self, pencil, dims):
         return lf.MatrixPolynomial([pencil.coefficients[slot] for slot in self.slots(dims)])
+
+
+class Textbook(lf.Linearization):
+    """λ diag(A₂, −A₀) + [[A₁, A₀], [A₀, 0]], a linearization if A₀ is nonsingular."""
+
+    name = "textbook"
+
+    def check_dimensions(self, dims):
+        if dims.grade != 2 or dims.rows != dims.cols:
+            raise lf.InputError("square quadratics only")
+
+    def build(self, polynomial):
+        K, D, M = polynomial.coefficients
+        return lf.Pencil([np.block([[D, K], [K, 0 * K]]), np.block([[M, 0 * K], [0 * K, -K]])])
+
+    def structure_mask(self, dims):
+        return self.build(lf.MatrixPolynomial(np.ones((3, dims.rows, dims.rows)))).coefficients != 0
+
+    def extract(self, pencil, dims):
+        n, (constant, leading) = dims.rows, pencil.coefficients
+        return lf.MatrixPolynomial([constant[:n, n:], constant[:n, :n], leading[:n, :n]])
