@@ -13,9 +13,7 @@ from oracles import FIRST, ThreeMethods, identity_error
 from reference_data import nlevp, nlevp_names
 
 SHAPES = [(2, 2), (3, 2), (1, 3)]
-UNSTRUCTURED = [
-    name for name in lf.available_linearizations() if not lf.get_linearization(name).symmetry
-]
+FOR_EVERY_P = "first-companion second-companion fiedler generalized-fiedler block-kronecker comrade"
 
 
 def fiedler_factors(P):
@@ -123,7 +121,7 @@ def test_every_ordering_and_epsilon_reduces(d, shape, solver):
 @pytest.mark.parametrize("name", nlevp_names(lambda s: s.grade * max(s.rows, s.cols) <= 600))
 def test_every_form_on_nlevp(name):
     P = nlevp(name)
-    for form in map(lf.get_linearization, UNSTRUCTURED):
+    for form in map(lf.get_linearization, FOR_EVERY_P.split()):
         E = random_perturbation(P, 1e-8, linearization=form, rng=0)
         result = lf.reduce(P / P.norm(), E, linearization=form)
         assert result.iterations <= 3
