@@ -78,15 +78,18 @@ class BoundForm:
         return template is not None and template.has_monomial_borders
 
     def check(self, P: MatrixPolynomial) -> None:
-        """Refuse a P that lacks the form's symmetry."""
-        require_symmetry(self.form.symmetry, P, "P")
+        """Refuse a P that lacks the form's symmetry, or whose pencil is no linearization of it."""
+        if self._findings.layout is None:
+            self.build(P)
+        else:
+            require_symmetry(self.form.symmetry, P, "P")
 
     def build(self, P: MatrixPolynomial, tol: float | None = None) -> Pencil:
         """The pencil of P, if it is a linearization of it.
 
         ``tol`` is the relative error in each entry of P, if that is more than rounding.
         """
-        self.check(P)
+        require_symmetry(self.form.symmetry, P, "P")
         form, L = self.form, checked_build(self.form, P)
         check_shape(form, L.shape, self.shape)
         if form.symmetry is not None and form.symmetry.defect(L) > ROUNDING * L.norm():
