@@ -79,7 +79,7 @@ def _eigenvalues(solution: Eigensolution, arguments: Namespace) -> Iterator[obje
 
 def structure(arguments: Namespace) -> Iterable[object]:
     """Print the complete eigenstructure of P, which may be singular or rectangular."""
-    form = inputs.form(arguments) or as_linearization(DEFAULT_FORM)
+    form = inputs.form(arguments)
     limit = _MAX_SIZE if arguments.max_size is None else arguments.max_size
     P = inputs.polynomial(arguments, lambda dims: check_size(form, dims, limit, "eigenstructure"))
     return [eigenstructure(P, linearization=form, max_size=limit, **inputs.given(arguments, "tol"))]

@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 
-from linframe.applications.eigenstructure.balance import balance
 from linframe.applications.eigenstructure.decisions import Decisions
 from linframe.applications.eigenstructure.jordan import jordan_structure
+from linframe.applications.eigenstructure.pencil import scaled_pencil
 from linframe.applications.eigenstructure.result import Eigenstructure
 from linframe.applications.eigenstructure.samples import Samples
 from linframe.applications.eigenstructure.singular import separate
@@ -19,10 +19,16 @@ from linframe.errors import (
     NumericalWarning,
 )
 from linframe.linearization import Linearization
-from linframe.linearization.bound import check_size
-from linframe.linearization.registry import DEFAULT_FORM, as_linearization
-from linframe.polynomial import Dimensions, PolynomialLike, as_pencil, as_polynomial, dimensions_of
-from linframe.support.arrays import EPS, frobenius, times_power_of_two
+from linframe.linearization.bound import bind
+from linframe.linearization.registry import DEFAULT_FORM
+from linframe.polynomial import (
+    MONOMIAL,
+    Dimensions,
+    PolynomialLike,
+    as_polynomial,
+    dimensions_of,
+)
+from linframe.support.arrays import EPS, frobenius
 from linframe.support.options import check_nonnegative
 
 
@@ -30,7 +36,7 @@ def eigenstructure(
     polynomial: PolynomialLike,
     *,
     tol: float | None = None,
-    linearization: str | Linearization = DEFAULT_FORM,
+    linearization: str | Linearization | None = None,
     max_size: int = 10_000,
 ) -> Eigenstructure:
     """The rank, minimal indices, eigenvalues and partial multiplicities of any P.
@@ -59,36 +65,29 @@ def eigenstructure(
     ConvergenceError
         If the rank decisions add up to a structure that no such polynomial has.
     """
-    form = as_linearization(linearization)
-    check_size(form, dimensions_of(polynomial), max_size, "eigenstructure")
-    P = as_polynomial(polynomial)
+    bound = bind(linearization, dimensions_of(polynomial), max_size, "eigenstructure")
+    P, form = as_polynomial(polynomial), bound.form
     if tol is not None and not 0 < check_nonnegative("tol", tol) < 1:
         raise InputError(f"tol is relative, so it must be above 0 and below 1, not {tol}")
-    form._require_symmetry(P)
 
-    scaled, exponent, doubts = balance(P, tol)
-    # Scaling need not keep a symmetry, and the staircase makes no use of one.
-    A, B = as_pencil(form.without_symmetry().build(scaled)).coefficients
-    default = 1000 * EPS * math.sqrt(max(A.shape))
+    pencil, scaled, variable, doubts = scaled_pencil(P, bound, tol)
+    default = 1000 * EPS * math.sqrt(max(bound.shape))
     decisions = Decisions(default if tol is None else float(tol))
     left_shift, right_shift = form.index_shifts(P.dims) if form.provides("index_shifts") else (0, 0)
     samples = Samples(scaled, decisions.tol)
+    A, B = pencil.coefficients
     blocks = separate(A, B, samples, decisions)
-    if blocks.right:
+    if blocks.right or blocks.left:
         _require_shifts(form)
-    eigenvalues = jordan_structure(blocks.A, blocks.B, decisions)
-    with np.errstate(over="ignore"):
-        finite = [
-            (times_power_of_two(np.asarray(value), exponent).item(), multiplicities)
-            for value, multiplicities in eigenvalues
-        ]
+    eigenvalues = jordan_structure(blocks.A, blocks.B, variable.scaled(0.0).item(), decisions)
+    finite = [(variable.original(value).item(), sizes) for value, sizes in eigenvalues]
     if not all(np.isfinite(value) for value, _ in finite):
         raise InputError("an eigenvalue of P is beyond the range of float64; rescale λ")
     ends = [frobenius(end) for end in scaled.coefficients[[0, -1]]]
-    if tol is None and any(8 * EPS < size <= default for size in ends):
+    if tol is None and P.basis is MONOMIAL and any(8 * EPS < size <= default for size in ends):
         doubts.append("the first or last coefficient is above rounding level, yet counts as zero")
     largest = max((value for value, _ in eigenvalues), key=abs, default=0)
-    if blocks.infinite and samples.merges_with_infinity(largest, P.dims.cols - len(blocks.right)):
+    if blocks.infinite and samples.merges_with_infinity(largest, len(blocks.right)):
         doubts.append("the largest finite eigenvalue cannot be told apart from the infinite ones")
     doubts += decisions.doubts
 

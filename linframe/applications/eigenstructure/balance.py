@@ -22,7 +22,7 @@ def balance(P: MatrixPolynomial, tol: float | None) -> tuple[MatrixPolynomial, i
     P = first.apply(P)
     if tol is not None:
         return P, first.variable, []
-    P, doubts = _equilibrate(P)
+    P, doubts = equilibrate(P)
     second = _scaling(P, tol)
     return second.apply(P), first.variable + second.variable, doubts
 
@@ -42,7 +42,7 @@ def _scaling(P: MatrixPolynomial, tol: float | None) -> Scaling:
         significant |= risen
 
 
-def _equilibrate(P: MatrixPolynomial) -> tuple[MatrixPolynomial, list[str]]:
+def equilibrate(P: MatrixPolynomial) -> tuple[MatrixPolynomial, list[str]]:
     """Scale rows and columns, by powers of two, until their norms are alike."""
     sizes = abs(P.coefficients).max(axis=0)
     rows, cols = sizes.max(axis=1), sizes.max(axis=0)
@@ -64,7 +64,7 @@ def _equilibrate(P: MatrixPolynomial) -> tuple[MatrixPolynomial, list[str]]:
     # In a sparse P, equal norms can still hide small entries that only the units made small.
     exponents += _level(np.ldexp(sizes, exponents))
     exponents += _normalise(np.ldexp(sizes, exponents))
-    return adopt(times_power_of_two(P.coefficients * genuine, exponents)), doubts
+    return adopt(times_power_of_two(P.coefficients * genuine, exponents), P.basis), doubts
 
 
 def _level(sizes: Array) -> Array:

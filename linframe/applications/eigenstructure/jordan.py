@@ -20,12 +20,15 @@ from linframe.support.kernels import lapack
 Eigenvalue = tuple[complex, tuple[int, ...]]
 
 
-def jordan_structure(A: Array, B: Array, decisions: Decisions) -> list[Eigenvalue]:
-    """For square A + λB with B nonsingular. A real pencil gives floats and conjugate pairs."""
+def jordan_structure(A: Array, B: Array, zero: complex, decisions: Decisions) -> list[Eigenvalue]:
+    """For square A + λB with B nonsingular. A real pencil gives floats and conjugate pairs.
+
+    An eigenvalue within the tolerance of the point ``zero`` is taken to be just that.
+    """
     if not A.size:
         return []
     schur = _Schur(A, B)
-    found = list(_groups(schur, decisions))
+    found = list(_groups(schur, zero, decisions))
     if not schur.real:
         return [(complex(value), sizes) for value, sizes in found]
     return found + [(value.conjugate(), sizes) for value, sizes in found if value.imag]
@@ -68,7 +71,7 @@ class _Schur:
         return None if info else (S[:size, :size], -T[:size, :size])
 
 
-def _groups(schur: _Schur, decisions: Decisions) -> Iterator[Eigenvalue]:
+def _groups(schur: _Schur, zero: complex, decisions: Decisions) -> Iterator[Eigenvalue]:
     """The distinct eigenvalues; of a conjugate pair, only the upper one."""
     values, conditions = schur.eigenvalues, schur.conditions()
     lengths = np.hypot(1, abs(values))
@@ -83,9 +86,10 @@ def _groups(schur: _Schur, decisions: Decisions) -> Iterator[Eigenvalue]:
             continue
         center = complex(values[members].mean())
         mean = center.real if schur.real and schur.partner[members[0]] in members else center
-        if abs(mean) <= decisions.tol and (isinstance(mean, float) or not schur.real):
-            decisions.drop(abs(mean) / conditions[members].max())
-            mean = 0.0
+        offset = abs(mean - zero)
+        if offset <= decisions.tol and not (schur.real and (mean.imag or zero.imag)):
+            decisions.drop(offset / conditions[members].max())
+            mean, offset = zero, 0.0
         if node.is_leaf():
             yield mean, (1,)
             continue
@@ -95,6 +99,10 @@ def _groups(schur: _Schur, decisions: Decisions) -> Iterator[Eigenvalue]:
             multiplicities = _as_one_eigenvalue(schur, members, mean, decisions)
             if multiplicities:
                 simple[members] = simple[schur.partner[members]] = False
+                if 0 < offset < 2 * abs(values[members] - mean).max():
+                    decisions.objections.append(
+                        "a small multiple eigenvalue cannot be told apart from zero"
+                    )
                 yield mean, multiplicities
                 continue
         pending += [(child, node.dist) for child in (node.left, node.right) if child is not None]
@@ -129,6 +137,4 @@ def _as_one_eigenvalue(
         decisions.keep(trial.smallest_kept)
         return ()
     decisions.adopt(trial)
-    if 0 < abs(mean) < 2 * abs(schur.eigenvalues[members] - mean).max():
-        decisions.objections.append("a small multiple eigenvalue cannot be told apart from zero")
     return tuple(found.multiplicities)

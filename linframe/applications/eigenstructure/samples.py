@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from linframe.applications.eigenstructure.variable import points_in
 from linframe.polynomial import MatrixPolynomial
 from linframe.support.arrays import times_power_of_two
 
@@ -17,22 +18,23 @@ class Samples:
     def nullity(self, expected: int) -> int:
         """The dimension of the right null space. Sampling stops once it is down to ``expected``."""
         P = self._P
+        points = points_in(P.basis, P.grade, _ANGLES)
         centre, radius = P.basis.disc(P.grade)
-        points = np.exp(1j * _ANGLES) if P.basis.domain is None else np.cos(_ANGLES)
         nullity = P.dims.cols
-        for z in (-0.9371, *points):  # A real point is cheaper, and as a rule enough.
-            nullity = min(nullity, P.dims.cols - self._rank(centre + radius * z))
+        for z in (centre - 0.9371 * radius, *points):  # The first is as a rule real, and enough.
+            nullity = min(nullity, P.dims.cols - self._rank(z))
             if nullity <= expected:
                 break
         return nullity
 
-    def merges_with_infinity(self, eigenvalue: complex, rank: int) -> bool:
+    def merges_with_infinity(self, eigenvalue: complex, nullity: int) -> bool:
         """Whether P also loses rank half way from the eigenvalue to infinity.
 
         A Jordan block at a large eigenvalue is within rounding of having one at infinity, which
         the staircase will have split off. This is the sign of it.
         """
         centre, radius = self._P.basis.disc(self._P.grade)
+        rank = self._P.dims.cols - nullity
         return abs(eigenvalue - centre) > radius and self._rank(2 * eigenvalue - centre) < rank
 
     def _rank(self, z: complex) -> int:
