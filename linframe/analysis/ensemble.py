@@ -12,7 +12,6 @@ import attrs
 
 from linframe.errors import ConvergenceError, InputTypeError, NumericalWarning
 from linframe.linearization import Linearization
-from linframe.linearization.registry import DEFAULT_FORM
 from linframe.polynomial import MatrixPolynomial, PolynomialLike, as_polynomial, dimensions_of
 from linframe.reduction.problem import naming
 from linframe.reduction.reducer import StructuredReducer, make_reducer
@@ -34,7 +33,7 @@ _TASK_WORK, _MIN_TASKS = 256, 32
 def reduce_many(
     pairs: Iterable[tuple[PolynomialLike, PolynomialLike]],
     *,
-    linearization: str | Linearization = DEFAULT_FORM,
+    linearization: str | Linearization | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
     chunksize: int | None = None,
@@ -48,6 +47,7 @@ def reduce_many(
         Any finite iterable, a generator included. The sizes may differ from pair to pair.
     linearization
         A ``Linearization``, or the name of one. It has to be picklable to reach other processes.
+        By default each P gets the form of its basis, as in ``reduce``.
     executor
         A ``concurrent.futures.Executor``, such as a process pool or Dask's
         ``client.get_executor()``. It is left running. Its workers use one BLAS thread each for

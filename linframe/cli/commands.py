@@ -13,8 +13,13 @@ from linframe.applications.polyeig import Eigensolution, polyeig
 from linframe.archive import check_reduction_path
 from linframe.cli import inputs
 from linframe.errors import InputError
-from linframe.linearization.bound import check_size
-from linframe.linearization.registry import DEFAULT_FORM, as_linearization, linearization_classes
+from linframe.linearization.bound import sized_form
+from linframe.linearization.registry import (
+    DEFAULT_FORM,
+    as_linearization,
+    choose_form,
+    linearization_classes,
+)
 from linframe.polynomial import PolynomialLike
 from linframe.reduction.reducer import StructuredReducer
 
@@ -28,7 +33,7 @@ def reduce(arguments: Namespace) -> Iterable[object]:
         raise InputError("--seed goes with --random")
     if arguments.perturbation_variable and not arguments.perturbation:
         raise InputError("--perturbation-variable goes with --perturbation")
-    form = inputs.form(arguments) or as_linearization(DEFAULT_FORM)
+    form = inputs.form(arguments)
     options = inputs.given(arguments, "solver", "max_iterations", "max_size")
     reducer = StructuredReducer(form, **options)
     P = inputs.polynomial(arguments, reducer._check_size)
@@ -53,7 +58,7 @@ def eig(arguments: Namespace) -> Iterable[object]:
     inputs.check_targets(arguments, check_reduction_path)
     form = inputs.form(arguments) or as_linearization(DEFAULT_FORM)
     limit = _MAX_SIZE if arguments.max_size is None else arguments.max_size
-    P = inputs.polynomial(arguments, lambda dims: check_size(form, dims, limit, "polyeig"))
+    P = inputs.polynomial(arguments, lambda dims: sized_form(form, dims, limit, "polyeig"))
     scale: Literal["auto"] | None = None if arguments.scale == "none" else "auto"
     solution = polyeig(P, linearization=form, scale=scale, max_size=limit)
     if arguments.plot:
@@ -81,7 +86,8 @@ def structure(arguments: Namespace) -> Iterable[object]:
     """Print the complete eigenstructure of P, which may be singular or rectangular."""
     form = inputs.form(arguments)
     limit = _MAX_SIZE if arguments.max_size is None else arguments.max_size
-    P = inputs.polynomial(arguments, lambda dims: check_size(form, dims, limit, "eigenstructure"))
+    P = inputs.polynomial(arguments, lambda dims: sized_form(form, dims, limit, "eigenstructure"))
+    form = choose_form(form, P.dims)
     return [eigenstructure(P, linearization=form, max_size=limit, **inputs.given(arguments, "tol"))]
 
 

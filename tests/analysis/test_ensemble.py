@@ -245,3 +245,12 @@ def test_an_executor_that_cancels_its_tasks_raises():
     thread.start()
     thread.join(30)
     assert outcome == ["the executor cancelled reductions before they had run"]
+
+
+def test_each_polynomial_gets_the_form_of_its_basis():
+    bases = [lf.bases.Monomial(), lf.bases.Chebyshev()]
+    polynomials = [lf.MatrixPolynomial([1, 2, 3], basis=basis) for basis in bases]
+    pairs = [(P, lf.gallery.random_perturbation(P, 1e-8, rng=0)) for P in polynomials]
+    results = lf.reduce_many(pairs)
+    assert [result.linearization for result in results] == ["first-companion", "comrade"]
+    assert results == [lf.reduce(*pair) for pair in pairs]

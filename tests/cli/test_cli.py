@@ -201,3 +201,31 @@ def test_as_a_process_on_an_ascii_console(tmp_path):
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.startswith("Converged after 2 iterations")
+
+
+@pytest.mark.parametrize(
+    ("flags", "basis"),
+    [
+        ("chebyshev --domain -2,3", lf.bases.Chebyshev((-2, 3))),
+        ("legendre", lf.bases.Legendre()),
+        ("newton --nodes -1,2i", lf.bases.Newton([-1, 2j])),
+        ("lagrange --nodes -1,0,2", lf.bases.Lagrange([-1, 0, 2])),
+    ],
+)
+def test_a_reduction_in_a_basis_is_saved_in_it(run, flags, basis):
+    P = lf.MatrixPolynomial([K, C, M], basis=basis)
+    expected = lf.reduce(P, random_perturbation(P, 1e-8, rng=0))
+    status, out, _ = run(f"reduce model.mat --basis {flags} --random 1e-8 --seed 0 --output r.mat")
+    assert (status, out) == (0, f"{expected}\n")
+    assert lf.load_reduction("r.mat") == expected
+    status, _, err = run("reduce r.mat --variable polynomial --random 1e-8")
+    assert status == 0
+    assert f"in the basis {basis}" in err
+
+
+def test_structure_in_a_basis(run):
+    np.savez("t.npz", np.zeros((1, 1)), np.zeros((1, 1)), np.ones((1, 1)))
+    status, out, _ = run("structure t.npz --basis chebyshev --domain 0 2")
+    assert status == 0
+    assert "0.29289321" in out  # The roots of T₂(λ − 1) are 1 ± √½.
+    assert "1.70710678" in out
