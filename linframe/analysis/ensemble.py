@@ -14,7 +14,7 @@ from linframe.errors import ConvergenceError, InputTypeError, NumericalWarning
 from linframe.linearization import Linearization
 from linframe.polynomial import MatrixPolynomial, PolynomialLike, as_polynomial, dimensions_of
 from linframe.reduction.problem import naming
-from linframe.reduction.reducer import StructuredReducer, make_reducer
+from linframe.reduction.reducer import StructuredReducer, fitting_form, make_reducer
 from linframe.reduction.result import Reduction
 from linframe.support.blas_threads import one_blas_thread
 from linframe.support.options import check_flag, check_integer
@@ -123,7 +123,7 @@ def _collect(pairs: Iterable[Any], reducer: StructuredReducer) -> list[_Pair]:
                 raise InputTypeError(
                     f"expected two items, (P, E), but this {type(pair).__name__} is no such pair"
                 ) from None
-            reducer._check_size(dimensions_of(P))  # Before sparse coefficients are made dense.
+            fitting_form(reducer, dimensions_of(P))  # Before sparse coefficients are made dense.
             problems.append((as_polynomial(P), as_polynomial(E)))
     return problems
 

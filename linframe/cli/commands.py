@@ -14,14 +14,9 @@ from linframe.archive import check_reduction_path
 from linframe.cli import inputs
 from linframe.errors import InputError
 from linframe.linearization.bound import sized_form
-from linframe.linearization.registry import (
-    DEFAULT_FORM,
-    as_linearization,
-    choose_form,
-    linearization_classes,
-)
+from linframe.linearization.registry import DEFAULT_FORM, as_linearization, linearization_classes
 from linframe.polynomial import PolynomialLike
-from linframe.reduction.reducer import StructuredReducer
+from linframe.reduction.reducer import StructuredReducer, fitting_form
 
 _MAX_SIZE = 10_000
 
@@ -36,7 +31,7 @@ def reduce(arguments: Namespace) -> Iterable[object]:
     form = inputs.form(arguments)
     options = inputs.given(arguments, "solver", "max_iterations", "max_size")
     reducer = StructuredReducer(form, **options)
-    P = inputs.polynomial(arguments, reducer._check_size)
+    P = inputs.polynomial(arguments, lambda dims: fitting_form(reducer, dims))
     E: PolynomialLike
     if arguments.perturbation:
         E = inputs.perturbation(arguments)
@@ -87,7 +82,6 @@ def structure(arguments: Namespace) -> Iterable[object]:
     form = inputs.form(arguments)
     limit = _MAX_SIZE if arguments.max_size is None else arguments.max_size
     P = inputs.polynomial(arguments, lambda dims: sized_form(form, dims, limit, "eigenstructure"))
-    form = choose_form(form, P.dims)
     return [eigenstructure(P, linearization=form, max_size=limit, **inputs.given(arguments, "tol"))]
 
 

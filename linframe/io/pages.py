@@ -10,7 +10,7 @@ _LARGEST_CUBE = 50  # That is looked into, before the caller has accepted its si
 
 
 def doubt_axis(name: str, array: Numbers) -> list[LinframeWarning]:
-    """A warning, if the other axis is probably meant. Only a small cube's values are looked at.
+    """A warning, if the other axis is probably meant. Only a small array's values are looked at.
 
     ``savemat`` stacks a list along the first axis, and ``numpy.save`` keeps the order of an array
     that came from MATLAB.
@@ -23,7 +23,9 @@ def doubt_axis(name: str, array: Numbers) -> list[LinframeWarning]:
         evidence *= 1 if is_numpy else -1
         is_likely = evidence > 0 or (evidence == 0 and array.by_scipy)
     elif count == middle:  # The pages are square only along the other axis.
-        is_likely = is_numpy or array.by_scipy
+        is_likely = array.by_scipy or (is_numpy and count > _LARGEST_CUBE)
+        if is_numpy and max(array.shape) <= _LARGEST_CUBE:
+            is_likely = _symmetric_pages(array.dense().T) > 0
     else:
         is_likely = array.by_scipy and middle != other and other < count
     if other < 2 or not is_likely:

@@ -193,3 +193,10 @@ def test_pages_given_to_numpy(stack):
     assert f"may hold {len(stack)} along its last axis" in warned("a.npy")[1]
     np.save("a.npy", stack)
     assert lf.load_polynomial("a.npy") == lf.MatrixPolynomial(stack)
+
+
+def test_a_rectangular_polynomial_from_numpy_is_doubted_only_on_evidence():
+    np.save("a.npy", RANDOM[:3, :3, :2])
+    assert lf.load_polynomial("a.npy") == lf.MatrixPolynomial(RANDOM[:3, :3, :2])
+    np.save("a.npy", np.arange(60.0 * 60 * 3).reshape(60, 60, 3))
+    assert "may hold 3 along its last axis" in warned("a.npy")[1]
