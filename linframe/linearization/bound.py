@@ -77,6 +77,16 @@ class BoundForm:
         template = self._findings.template
         return template is not None and template.has_monomial_borders
 
+    @property
+    def conditional(self) -> bool:
+        """Whether the pencil fails for some P, so that for others it is barely a linearization."""
+        return not (self._findings.free or isinstance(self._solver, Bordered))
+
+    @property
+    def may_amplify(self) -> bool:
+        """Whether U − I and V − I can be far larger than E even for a P of norm one."""
+        return self.conditional or self.dims.basis is not MONOMIAL
+
     def check(self, P: MatrixPolynomial) -> None:
         """Refuse a P that lacks the form's symmetry, or whose pencil is no linearization of it."""
         if self._findings.layout is None:
@@ -96,10 +106,11 @@ class BoundForm:
             raise ContractError(f"{form}: it is declared {form.symmetry}, but its pencil is not")
         if self._findings.layout is None and P.coefficients.dtype.kind == "c":
             check_inverse(form, P, L.coefficients, "extract must invert build for complex input")
-        if self._findings.free or isinstance(self._solver, Bordered):
+        if not self.conditional:
             return L
         tol = max(tol or 0.0, ENTRY_ERROR)
-        if why := self._solver.obstacle(P, tol) if self._solver else excess_nullity(P, L, tol):
+        ansatz = self._solver if isinstance(self._solver, Ansatz) else None
+        if why := ansatz.obstacle(P, tol) if ansatz else excess_nullity(P, L, tol):
             raise InputError(
                 f"the {form} pencil is no linearization of this P: {why}",
                 remedy="Use another form or ansatz; the default form takes every P",

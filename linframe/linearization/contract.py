@@ -189,11 +189,15 @@ def _check_spectrum(form: Linearization, P: MatrixPolynomial) -> None:
     if P.basis.is_real(P.grade) and not P.basis.domain:
         z = z.real + 0.3 * P.basis.disc(P.grade)[1]  # A form for real data only must not fail here.
     factors = P.basis.values(np.array([z]), P.grade)[:, 0]
+    # Terms of one size, or rounding the largest would move the eigenvalue.
+    sizes = np.clip(abs(factors), 1e-100, 1e100)
+    factors = factors / sizes
     factors /= frobenius(factors)
     value = np.tensordot(factors, A, 1)
     U, values, Vh = np.linalg.svd(value, full_matrices=False)
     A = A - factors.conj()[:, None, None] * values[-1] * np.outer(U[:, -1], Vh[-1])
-    if singular_values_at(checked_build(form, adopt(A, P.basis)), z)[-1] > 1e-7:
+    L = checked_build(form, adopt(A / sizes[:, None, None], P.basis))
+    if singular_values_at(L, z)[-1] > 1e-7:
         raise ContractError(
             f"{form}: the pencil is no linearization: a polynomial {P.dims} has the eigenvalue "
             f"{z:.4g}, and its pencil does not. Check the signs and the order of the blocks"

@@ -83,8 +83,13 @@ class Span(Subspace):
     @classmethod
     def of_template(cls, mask: Mask, template: Template) -> Self:
         """The span of a template's blocks."""
-        inverse = np.linalg.pinv(template.weights, 0)
-        return cls(mask, template.index, template.weights, partial(np.matmul, inverse))
+        B = template.weights
+        # Rows differ in scale as the unit of λ does. Sorted, each keeps its relative accuracy.
+        order = np.argsort(-abs(B).max(axis=1), kind="stable")
+        Q, R, pivots = scipy.linalg.qr(B[order], mode="economic", pivoting=True)
+        inverse = np.empty(B.shape[::-1], Q.dtype)
+        inverse[np.ix_(pivots, order)] = scipy.linalg.solve_triangular(R, Q.conj().T)
+        return cls(mask, template.index, B, partial(np.matmul, inverse))
 
     @classmethod
     def of_pencils(cls, mask: Mask, pencils: Iterable[Array]) -> Self:

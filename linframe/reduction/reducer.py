@@ -98,9 +98,6 @@ class StructuredReducer:
         settings = Settings(*(getattr(self, name) for name in Settings._fields))
         return run(prepare(bound, polynomial, perturbation, perturbed), settings)
 
-    def _check_size(self, dims: Dimensions) -> None:
-        fitting_form(self, dims)
-
 
 def fitting_form(reducer: StructuredReducer, dims: Dimensions) -> Linearization:
     """The reducer's form for these dimensions, if it takes them. No pencil is built."""

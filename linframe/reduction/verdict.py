@@ -10,10 +10,12 @@ from linframe.reduction.iterate import Iterate
 from linframe.reduction.problem import Problem
 from linframe.reduction.result import IterationRecord, Reduction, Status
 from linframe.reduction.solvers import StepFailure
-from linframe.support.arrays import Array, frobenius
+from linframe.support.arrays import EPS, Array, frobenius
 
 # The largest residual, relative to (1 + ‖L‖)‖E‖, that may lie on top of the user's tolerance.
 _ACCEPTABLE_RESIDUAL = 1e-11
+# The most, relative to ‖E‖, that is put down to an ill-conditioned form or basis.
+_LARGEST_FLOOR = 1e-6
 # U and V are nearly singular when, balanced, their condition number is above this.
 _ACCEPTABLE_CONDITION = 1e8
 
@@ -45,7 +47,9 @@ def conclude(
         linearization=str(form),
     )
     failure = failure or _singularity(problem, result)
-    if not (failure or error <= tolerance or result.residual <= _allowed(problem, tolerance)):
+    if not (
+        failure or error <= tolerance or result.residual <= _allowed(problem, result, tolerance)
+    ):
         failure = StepFailure(
             Status.INACCURATE,
             f"rounding errors leave a residual of {result.residual:.1e}·(1 + ‖L‖)‖E‖",
@@ -61,7 +65,11 @@ def conclude(
     )
 
 
-def _allowed(problem: Problem, tolerance: float) -> float:
+def _allowed(problem: Problem, result: Reduction, tolerance: float) -> float:
+    if problem.bound.may_amplify:
+        # U − I and V − I may have to be far larger than E, and rounding them leaves a residual.
+        size = frobenius(result.U_minus_I) + frobenius(result.V_minus_I)
+        tolerance += min(4 * EPS * problem.L_norm * size, _LARGEST_FLOOR * problem.E_norm)
     return _ACCEPTABLE_RESIDUAL + tolerance / (1 + problem.L_norm) / problem.E_norm
 
 
@@ -92,7 +100,14 @@ def _remedy(problem: Problem, solver: str, status: Status) -> Remedy:
     remedies = []
     # An E this small is within reach of any well-conditioned linearization.
     harmless = problem.E_norm < 1e-4 / (1 + problem.L_norm) / (1 + problem.L_norm)
-    if status == Status.UNSOLVABLE_STEP or (harmless and status != Status.ITERATION_LIMIT):
+    if problem.bound.conditional and status != Status.ITERATION_LIMIT:
+        remedies.append(
+            Remedy(
+                f"use another form or ansatz, as the {problem.bound.form} pencil may be barely a "
+                "linearization of this P"
+            )
+        )
+    elif status == Status.UNSOLVABLE_STEP or (harmless and status != Status.ITERATION_LIMIT):
         check = f"check that {problem.bound.form} is a linearization of P, and not only barely"
         remedies.append(Remedy(check))
     if status == Status.ITERATION_LIMIT:

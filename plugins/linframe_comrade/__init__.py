@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
+import scipy.linalg
 from numpy.typing import NDArray
 
 import linframe as lf
@@ -77,8 +78,13 @@ def _parts(basis: lf.bases.Basis, grade: int) -> _Parts:
     centre, radius = basis.disc(grade)
     sizes = np.maximum(abs(K[0] + centre * K[1]), radius / 2 * abs(K[1]))
     used = np.asarray(weights.any(axis=2))
-    invert = np.linalg.inv if used.sum() == grade + 1 else np.linalg.pinv
-    return _Parts(K / sizes.max(axis=1, keepdims=True), weights, used, invert(weights[used]))
+    # In a Lagrange basis there are more blocks than coefficients: the d + 1 best are read.
+    blocks = weights[used]
+    scaled = blocks / abs(blocks).max(axis=1, keepdims=True)
+    chosen = scipy.linalg.qr(scaled.T, mode="r", pivoting=True)[1][: grade + 1]
+    inverse = np.zeros(blocks.shape[::-1], blocks.dtype)
+    inverse[:, chosen] = np.linalg.inv(scaled[chosen]) / abs(blocks[chosen]).max(axis=1)
+    return _Parts(K / sizes.max(axis=1, keepdims=True), weights, used, inverse)
 
 
 @lf.hookimpl

@@ -12,7 +12,9 @@ from linframe.support.arrays import frobenius
 _GOOD_CONTRACTION = 0.25
 # The first trust radius for ‖(X, Y)‖, relative to ‖I‖.
 _TRUSTED = 0.4
-_HALVINGS = 10
+_HALVINGS, _DIRECT_HALVINGS = 10, 6
+# On a larger pencil that is barely a linearization, the Krylov iteration runs for minutes in vain.
+_WORTH_A_TRY = 40
 # Balancing a two-sided form multiplies part of E by ‖P‖. Past this size no step is linear enough.
 _HOPELESS = 100
 
@@ -28,7 +30,8 @@ class Auto(StepSolver):
     size_limit = Direct.size_limit
 
     def advance(self, current: Iterate) -> Iterate:
-        if self.problem.bound.has_step:
+        bound = self.problem.bound
+        if bound.has_step:
             trial = Direct(self.problem, self.tolerance).advance(current)
             goal = max(_GOOD_CONTRACTION * current.unstructured_norm, self.tolerance)
             if trial.unstructured_norm <= goal:
@@ -36,14 +39,35 @@ class Auto(StepSolver):
             if self._error(trial) <= _GOOD_CONTRACTION * self._error(current):
                 return trial
             del trial
+            if bound.may_amplify and (damped := self._damped_direct(current)):
+                return damped
+            if bound.conditional and max(bound.shape) > _WORTH_A_TRY:
+                raise StepFailure(Status.STAGNATED, "no direct step, however short, helps")
             limit = self.max_size or MinNorm.size_limit
-            if max(self.problem.L.shape) > limit:
+            if max(bound.shape) > limit:
                 raise StepFailure(
                     Status.STAGNATED,
                     "the direct step does not contract, and the least-norm step is limited to "
                     f"pencils of size {limit}, unless that limit is raised",
                 )
         return self._damped_least_norm(current)
+
+    def _damped_direct(self, current: Iterate) -> Iterate | None:
+        """Where the form or the basis is ill conditioned, a sound step can raise ‖Eᵘ‖ a lot.
+
+        So the step is judged by the length of the one that would follow it (Deuflhard's natural
+        monotonicity test), which no ill-conditioned factor of the equations changes.
+        """
+        direct = Direct(self.problem, self.tolerance)
+        full = direct.step(current)
+        for damping in (0.5**k for k in range(_DIRECT_HALVINGS)):
+            step = Step(damping * full.X, damping * full.Y, full.solver, damping)
+            trial = current.after(step, self.problem, self.tolerance)
+            if not math.isfinite(trial.unstructured_norm + trial.structured_norm):
+                return None
+            if _length(direct.step(trial)) <= (1 - damping / 4) * _length(full):
+                return trial
+        return None
 
     def _damped_least_norm(self, current: Iterate) -> Iterate:
         problem, balance = self.problem, self.problem.balance
@@ -70,3 +94,7 @@ class Auto(StepSolver):
         return frobenius(
             self.problem.bound.space.unstructured(self.problem.balance.pencil(iterate.rest))
         )
+
+
+def _length(step: Step) -> float:
+    return math.hypot(frobenius(step.X), frobenius(step.Y))

@@ -14,6 +14,9 @@ class Direct(StepSolver):
     size_limit = 10_000
 
     def advance(self, current: Iterate) -> Iterate:
+        return current.after(self.step(current), self.problem, self.tolerance)
+
+    def step(self, current: Iterate) -> Step:
+        """The step from this iterate, not yet applied."""
         bound = self.problem.bound
-        X, Y = bound.step(self.problem.P + bound.extract(current.E), current.rest)
-        return current.after(Step(X, Y, self.name), self.problem, self.tolerance)
+        return Step(*bound.step(self.problem.P + bound.extract(current.E), current.rest), self.name)
