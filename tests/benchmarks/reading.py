@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import scipy.io
 import scipy.sparse
-from run import report, seconds
+from timing import report, seconds
 
 import linframe as lf
 from linframe.cli import main

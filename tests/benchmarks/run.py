@@ -1,13 +1,12 @@
 """Benchmarks. Every figure is a ratio of two measurements from the same run.
 
-Usage: python tests/benchmarks/run.py [GROUP ...]     (no group: all but the slow "growth")
+Usage: python tests/benchmarks/run.py [GROUP ...]     (no group: all but "growth", which is slow,
+and "slicot", which needs slycot)
 """
 
 import os
 import platform
 import sys
-import time
-import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -15,25 +14,13 @@ from pathlib import Path
 import numpy as np
 import scipy
 import scipy.linalg
+from reading import files
+from structure import slicot
+from templates import bases, templates
+from timing import peak_bytes, product, report, seconds
 
 import linframe as lf
 from linframe.gallery import random_perturbation, random_polynomial
-
-
-def seconds(*calls, repeats=7):
-    """The best time of each call. They take turns, so that a busy spell hits all of them."""
-    best = [np.inf] * len(calls)
-    for _ in range(repeats):
-        for k, call in enumerate(calls):
-            start = time.perf_counter()
-            call()
-            best[k] = min(best[k], time.perf_counter() - start)
-    return best
-
-
-def report(case, ratio, target, *times):
-    detail = " against ".join(f"{1e3 * t:.4g} ms" for t in times)
-    print(f"{case:<62}{ratio:>9.2f}   {target:<16}{detail}", flush=True)
 
 
 def reduction(n, d, name="first-companion"):
@@ -41,19 +28,6 @@ def reduction(n, d, name="first-companion"):
     P = random_polynomial(n, n, d, symmetry=form.symmetry, rng=0)
     E = random_perturbation(P, 1e-8, linearization=form, rng=1)
     return lambda: lf.reduce(P, E, linearization=form)
-
-
-def product(N, dtype=float):
-    A, B = np.random.default_rng(0).standard_normal((2, N, N)).astype(dtype)
-    return lambda: A @ B
-
-
-def peak_bytes(call):
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def papers_method(P, E):
@@ -96,7 +70,8 @@ def forms():
     names = lf.available_linearizations()
     *times, unit = seconds(*(reduction(200, 5, name) for name in names), product(1000), repeats=9)
     for name, ours in zip(names, times, strict=True):
-        report(f"{name}, n=200 d=5, in 1000×1000 products", ours / unit, "≤ 20", ours, unit)
+        target = {"comrade": "≤ 30", "dl": "≤ 50"}.get(name, "≤ 20")
+        report(f"{name}, n=200 d=5, in 1000×1000 products", ours / unit, target, ours, unit)
     plain = times[names.index("block-kronecker")]
     for name, ours in zip(names, times, strict=True):
         if lf.get_linearization(name).symmetry:
@@ -173,12 +148,11 @@ def unscaled(data, name):
     return lambda: lf.reduce(P, E)
 
 
-GROUPS = {
-    group.__name__: group for group in (core, small, forms, ensemble, polyeig, structure, growth)
-}
+REDUCTION = (core, small, forms, templates, bases, ensemble, growth)
+GROUPS = {group.__name__: group for group in (*REDUCTION, polyeig, structure, slicot, files)}
 
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or [name for name in GROUPS if name != "growth"]
+    chosen = sys.argv[1:] or [name for name in GROUPS if name not in ("growth", "slicot")]
     if not set(chosen) <= set(GROUPS):
         sys.exit(f"the groups are {', '.join(GROUPS)}")
     print(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import scipy.linalg
-from run import report, seconds
+from timing import report, seconds
 
 import linframe as lf
 
