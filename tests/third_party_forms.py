@@ -5,6 +5,7 @@ from pathlib import Path
 
 import attrs
 import numpy as np
+import scipy.linalg
 from numpy.polynomial import chebyshev
 
 import linframe as lf
@@ -114,3 +115,105 @@ class Textbook(lf.Linearization):
     def extract(self, pencil, dims):
         n, (constant, leading) = dims.rows, pencil.coefficients
         return lf.MatrixPolynomial([constant[:n, n:], constant[:n, :n], leading[:n, :n]])
+
+
+class Averaging(Textbook):
+    """The same, with the mean of the three copies of A₀."""
+
+    name = "averaging"
+
+    def extract(self, pencil, dims):
+        n, (constant, leading) = dims.rows, pencil.coefficients
+        K = (constant[:n, n:] + constant[n:, :n] - leading[n:, n:]) / 3
+        return lf.MatrixPolynomial([K, constant[:n, :n], leading[:n, :n]])
+
+
+class SymmetricTextbook(Textbook):
+    name = "symmetric-textbook"
+    symmetry = lf.Symmetry("symmetric")
+
+
+class MirroredTextbook(Textbook):
+    """Its columns are reversed one by one, so it repeats a coefficient but has no blocks."""
+
+    name = "mirrored-textbook"
+
+    def build(self, polynomial):
+        return lf.Pencil(super().build(polynomial).coefficients[..., ::-1])
+
+    def extract(self, pencil, dims):
+        return super().extract(lf.Pencil(pencil.coefficients[..., ::-1]), dims)
+
+
+class RootAtMinusTwo(Textbook):
+    """The pencil of DL(P) with the ansatz polynomial λ + 2."""
+
+    name = "root-at-minus-two"
+
+    def build(self, polynomial):
+        K, D, M = polynomial.coefficients
+        constant = np.block([[D - 2 * M, K], [K, 2 * K]])
+        return lf.Pencil([constant, np.block([[M, 2 * M], [2 * M, 2 * D - K]])])
+
+    def structure_mask(self, dims):
+        return np.ones((2, 2 * dims.rows, 2 * dims.rows), bool)
+
+    def extract(self, pencil, dims):
+        n, (constant, leading) = dims.rows, pencil.coefficients
+        M = leading[:n, :n]
+        return lf.MatrixPolynomial([constant[:n, n:], constant[:n, :n] + 2 * M, M])
+
+
+class ChebyshevColleague(ScaledCompanion):
+    """The colleague pencil of a P that is given in Chebyshev's basis on (−1, 1)."""
+
+    name = "chebyshev-colleague"
+    bases = (lf.bases.Chebyshev,)
+
+    def check_dimensions(self, dims):
+        if dims.grade < 2 or dims.basis != lf.bases.Chebyshev():
+            raise lf.InputError("the grade must be at least 2, and the domain (−1, 1)")
+
+    def build(self, polynomial):
+        (m, n), d, C = polynomial.shape, polynomial.grade, polynomial.coefficients.copy()
+        C[d - 2] -= C[d]
+        C[d] *= 2
+        L = super().build(lf.MatrixPolynomial(C)).coefficients.copy()
+        L[0, m:] -= np.eye((d - 1) * n, d * n, k=2 * n)
+        L[1, m:-n] *= 2
+        return lf.Pencil(L)
+
+    def extract(self, pencil, dims):
+        C = super().extract(pencil, dims).coefficients.copy()
+        C[-1] /= 2
+        C[-3] += C[-1]
+        return lf.MatrixPolynomial(C, basis=dims.basis)
+
+
+class FromTemplate(lf.Linearization):
+    """C ⊗ I + Σ T[..., k] ⊗ A_k for a square P. It reads the first copies that determine P."""
+
+    name = "from-template"
+
+    def __init__(self, C, T):
+        self.C, self.T = C, T
+
+    def check_dimensions(self, dims):
+        if dims.rows != dims.cols or dims.grade + 1 != self.T.shape[-1]:
+            raise lf.InputError("square polynomials of the template's grade only")
+
+    def build(self, polynomial):
+        parts = np.moveaxis(self.T, -1, 0), polynomial.coefficients
+        identity = np.eye(polynomial.shape[0])
+        return lf.Pencil(np.kron(self.C, identity) + sum(map(np.kron, *parts)))
+
+    def structure_mask(self, dims):
+        return np.kron(self.T.any(axis=-1), np.ones((dims.rows, dims.rows))) != 0
+
+    def extract(self, pencil, dims):
+        d, n, weights = dims.grade, dims.rows, self.T.reshape(-1, dims.grade + 1)
+        chosen = scipy.linalg.qr(weights.T, pivoting=True)[2][: d + 1]
+        blocks = pencil.coefficients.reshape(2, d, n, d, n).swapaxes(2, 3).reshape(-1, n * n)
+        return lf.MatrixPolynomial(
+            np.linalg.solve(weights[chosen], blocks[chosen]).reshape(-1, n, n)
+        )

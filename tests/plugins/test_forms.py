@@ -6,10 +6,11 @@ import itertools
 import numpy as np
 import pytest
 import scipy.linalg
+from numpy.linalg import inv
 
 import linframe as lf
 from linframe.gallery import random_perturbation, random_polynomial
-from oracles import FIRST, ThreeMethods, identity_error
+from oracles import FIRST, ThreeMethods, identity_error, powers
 from reference_data import nlevp, nlevp_names
 
 SHAPES = [(2, 2), (3, 2), (1, 3)]
@@ -153,6 +154,14 @@ def test_unscaled_two_sided_forms_succeed_or_advise_scaling(name, exponent):
         ("block-kronecker", {"placement": [(0, 0, 0), (1, 0, 0)]}, "4 coefficients"),
         ("block-kronecker", {"placement": [(0, 1, 1)] * 4}, "coefficient 1 at"),
         ("block-kronecker", {"placement": [(0, 1)] * 4}, "triple"),
+        (
+            "block-kronecker",
+            {"placement": [[(0, 1, 1, 0.5)], (0, 0, 1), (0, 0, 0), (1, 0, 0)]},
+            "sum condition",
+        ),
+        ("generalized-fiedler", {"constant": (0, 1), "leading": (3,)}, "each of 0, …, 3 once"),
+        ("generalized-fiedler", {"constant": (1, 2), "leading": (0, 3)}, "0 in constant"),
+        ("generalized-fiedler", {"constant": "ab"}, "sequence of integers"),
         ("block-kronecker", {"order": (0, 1, 2)}, "options are: epsilon, placement"),
     ],
 )
@@ -172,3 +181,59 @@ def test_a_mutable_form_is_not_remembered():
     assert form.build(P) != FIRST.build(P)
     form.epsilon = 2
     assert form.build(P) == FIRST.build(P)
+
+
+@pytest.mark.parametrize("d", range(1, 5))
+def test_generalized_fiedler_pencils_are_the_products_of_their_factors(d):
+    P = random_polynomial(2, 2, d, rng=d)
+    M, tall = fiedler_factors(P), random_polynomial(3, 2, d, rng=0)
+    for order, cut in itertools.product(itertools.permutations(range(d + 1)), range(1, d + 1)):
+        constant, leading = order[:cut], order[cut:]
+        if 0 in constant and d in leading:
+            form = lf.get_linearization("generalized-fiedler", constant=constant, leading=leading)
+            factors = [M[k] for k in constant], [M[k] if k == d else inv(M[k]) for k in leading]
+            first, second = (functools.reduce(np.matmul, part) for part in factors)
+            assert np.allclose(form.build(P).coefficients, [-first, second], 0, 1e-14)
+            E = random_perturbation(tall, 1e-6, linearization=form, rng=0)
+            result = lf.reduce(tall, E, linearization=form, solver="direct")
+            assert identity_error(tall, E, result, form) < 1e-14
+
+
+def test_default_generalized_fiedler_is_tridiagonal():
+    L = lf.get_linearization("generalized-fiedler").build([1] * 8)
+    _, rows, cols = np.nonzero(L.coefficients)
+    assert abs(rows - cols).max() == 1
+
+
+SPREAD = [
+    (0, 1, 1),
+    [(0, 0, 1, 0.5), (0, 1, 0, 0.25), (1, 1, 1, 0.25)],
+    [(0, 0, 0, 1.0), (0, 0, 1, 2.0), (0, 1, 0, -2.0)],  # The last two cancel on another diagonal.
+    (1, 0, 0),
+]
+
+
+@pytest.mark.parametrize("solver", ["auto", "direct", "min-norm", "dense"])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_block_kronecker_with_coefficients_spread_over_several_blocks(shape, solver):
+    form = lf.get_linearization("block-kronecker", placement=SPREAD)
+    P, (m, n), z = random_polynomial(*shape, 3, rng=0), shape, 0.7
+    M = form.build(P)(z)[: 2 * m, : 2 * n]
+    assert np.allclose(np.kron([z, 1], np.eye(m)) @ M @ np.kron([z, 1], np.eye(n)).T, P(z))
+    E = random_perturbation(P, 1e-4, linearization=form, rng=1)
+    result = lf.reduce(P, E, linearization=form, solver=solver)
+    assert result.iterations <= 3
+    assert identity_error(P, E, result, form) < 1e-14
+
+
+@pytest.mark.parametrize("name", FOR_EVERY_P.split())
+@pytest.mark.parametrize("z", [1e-6, 1e6])
+def test_eigenvectors_come_from_the_block_that_rounding_harms_least(name, z):
+    form, rng = lf.get_linearization(name), np.random.default_rng(0)
+    A, factors = rng.standard_normal((6, 2, 2)), powers(z, 5)
+    A[factors.argmax()] += np.ones((2, 2)) - np.tensordot(factors, A, 1)  # P(z) has rank one.
+    P = lf.MatrixPolynomial(A)
+    U, _, Vh = np.linalg.svd(form.build(P)(z) / max(z, 1))
+    for recover, vector in ((form.right_eigenvectors, Vh[-1]), (form.left_eigenvectors, U[:, -1])):
+        noisy = vector + 1e-15 * rng.standard_normal(10)
+        assert abs(recover(noisy[:, None], np.array([z]), P.dims).sum()) < 1e-8

@@ -35,6 +35,8 @@ def test_every_installed_form(form, rule):
         ("fiedler", {"order": (0, 1, 2)}),
         ("fiedler", {"order": (2, 0, 3, 1, 4)}),
         ("fiedler", {"order": np.random.default_rng(0).permutation(24)}),
+        ("generalized-fiedler", {"constant": (2, 0), "leading": (3, 1, 4)}),
+        ("block-kronecker", {"placement": [(0, 1, 0), [(0, 0, 0, 3), (1, 1, 0, -2)], (1, 0, 0)]}),
         ("block-kronecker", {"epsilon": 3}),
         ("block-kronecker", {"epsilon": 9}),
         ("block-kronecker", {"placement": [(0, 1, 1), (1, 1, 1), (1, 1, 0), (1, 0, 0)]}),

@@ -32,7 +32,7 @@ def test_the_structure_does_not_depend_on_the_basis(make, seed):
     check(lf.eigenstructure(P * 1e-30, linearization="comrade", tol=1e-10))
 
 
-@pytest.mark.parametrize(("centre", "radius"), [(0, 2.0**-12), (3e9, 1e9), (1e6, 0.25), (-7, 3)])
+@pytest.mark.parametrize(("centre", "radius"), [(0, 2.0**-40), (3e9, 1e9), (1e6, 0.25), (-7, 3)])
 @pytest.mark.parametrize("family", [Chebyshev, Legendre, Newton, Lagrange])
 def test_the_interval_can_be_anywhere(family, centre, radius):
     if family in (Newton, Lagrange):
