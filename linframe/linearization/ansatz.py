@@ -60,18 +60,36 @@ class Ansatz:
         order = np.arange(d * n).reshape(d, n)[::-1].ravel()
         if self.transposed:
             A, E = A.swapaxes(1, 2), E.swapaxes(1, 2)
-        W = _assembled(self.weights, A, self.constant)
-        inverse = balanced_inverse(W)
-        F = inverse @ (E.take(order, 2) if self.ascending else E)
+        # With S v = e₁, (S ⊗ I)W = [[I, B], [0, G]], so only G has to be inverted.
+        S, v = self._elimination(), self.constant[:, 0]
+        right = _assembled(self.weights[:, 1:], A, self.constant[:, 1:])
+        B, G = np.vsplit(_mixed(S, right), [n])
+        inverse = balanced_inverse(G) if d > 1 else G
+        F = _mixed(S, E.take(order, 2) if self.ascending else E)
+        F = F.astype(np.result_type(F, G), copy=False)
+        for part in F:
+            part[n:] = inverse @ part[n:]
+            part[:n] -= B @ part[n:]
         X, Y = solve_step(companion_layout(d), A, F)
         # The top block row of C X + Y′C + F holds ΔP. The first block columns of Y′ and ΔW are 0.
         top = F[0, :n] + np.hstack(tuple(A[-2::-1])) @ X
         top[:, :-n] -= Y[:n, n:]
         change = np.array([*np.hsplit(top, d)[::-1], F[1, :n, :n] + A[-1] @ X[:n, :n]])
-        Y = (W @ Y[:, n:] + _assembled(self.weights[:, 1:], change)) @ inverse[n:]
+        Z = right @ Y[n:, n:] + _assembled(self.weights[:, 1:], change)
+        Z += _mixed(v[:, None], Y[:n, n:])
+        Y = (S[1:].T @ (Z @ inverse).reshape(d * n, d - 1, n)).reshape(d * n, d * n)
         if self.ascending:
             X = X.take(order, 0).take(order, 1)
         return (Y.T, X.T) if self.transposed else (X, Y)
+
+    def _elimination(self) -> Array:
+        """An S with S v = e₁: one step of Gaussian elimination, with the largest pivot."""
+        v = self.constant[:, 0]
+        pivot = int(abs(v).argmax())
+        S = np.eye(len(v), dtype=v.dtype)
+        S[:, pivot] = -v / v[pivot]
+        S[pivot, pivot] = 1 / v[pivot]
+        return np.roll(S, -pivot, axis=0)
 
     def obstacle(self, P: MatrixPolynomial, tol: float) -> str | None:
         """Why the pencil is no linearization of P, if it is none."""
@@ -91,6 +109,13 @@ class Ansatz:
                     "form's ansatz polynomial"
                 )
         return "the pencil is a singular matrix times the companion form, to working precision"
+
+
+def _mixed(S: Array, M: Array) -> Array:
+    """(S ⊗ I)M, for a matrix or a stack of them."""
+    (rows, cols), (*stack, height, width) = S.shape, M.shape
+    blocks: Array = S @ M.reshape(*stack, cols, height // cols * width)
+    return blocks.reshape(*stack, height // cols * rows, width)
 
 
 def _assembled(weights: Array, A: Array, constant: Array | None = None) -> Array:
