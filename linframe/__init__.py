@@ -1,12 +1,14 @@
 """Carry a perturbation of a linearization back to its matrix polynomial."""
 
 import importlib
+import sys
 from types import ModuleType
 
 from linframe import bases, errors, gallery
 from linframe._version import __version__
 from linframe.analysis.bounds import Bounds, bounds
 from linframe.analysis.ensemble import reduce_many
+from linframe.analysis.reducer import StructuredReducer, reduce
 from linframe.applications.eigenstructure import Eigenstructure, eigenstructure
 from linframe.applications.nearest_singular import NearestSingular, nearest_singular
 from linframe.applications.polyeig import Certificate, Eigensolution, polyeig, schur_perturbation
@@ -33,7 +35,6 @@ from linframe.linearization.registry import (
 )
 from linframe.polynomial import Dimensions, MatrixPolynomial, Pencil
 from linframe.polynomial.interpolation import interpolate
-from linframe.reduction.reducer import StructuredReducer, reduce
 from linframe.reduction.result import Reduction, Status
 
 __all__ = [
@@ -77,6 +78,9 @@ __all__ = [
     "register_plugin",
     "schur_perturbation",
 ]
+
+# Pickles from version 0.1 look for the reducer under this name.
+sys.modules[f"{__name__}.reduction.reducer"] = sys.modules[StructuredReducer.__module__]
 
 
 def __getattr__(name: str) -> ModuleType:

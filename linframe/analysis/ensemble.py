@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 
 import attrs
 
+from linframe.analysis.reducer import StructuredReducer, fitting_form, make_reducer
 from linframe.errors import ConvergenceError, InputTypeError, NumericalWarning
 from linframe.linearization import Linearization
 from linframe.polynomial import MatrixPolynomial, PolynomialLike, as_polynomial, dimensions_of
 from linframe.reduction.problem import naming
-from linframe.reduction.reducer import StructuredReducer, fitting_form, make_reducer
 from linframe.reduction.result import Reduction
 from linframe.support.blas_threads import one_blas_thread
 from linframe.support.options import check_flag, check_integer

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from linframe import gallery
+from linframe.analysis.reducer import StructuredReducer, fitting_form
 from linframe.applications.eigenstructure import eigenstructure
 from linframe.applications.polyeig import Eigensolution, polyeig
 from linframe.archive import check_reduction_path
@@ -16,7 +17,6 @@ from linframe.errors import InputError
 from linframe.linearization.bound import sized_form
 from linframe.linearization.registry import DEFAULT_FORM, as_linearization, linearization_classes
 from linframe.polynomial import PolynomialLike
-from linframe.reduction.reducer import StructuredReducer, fitting_form
 
 _MAX_SIZE = 10_000
 

@@ -27,6 +27,7 @@ from linframe.linearization.registry import choose_form
 from linframe.linearization.regularity import ENTRY_ERROR, excess_nullity
 from linframe.linearization.subspace import Span, Subspace
 from linframe.linearization.symmetry import ROUNDING, Symmetry, require_symmetry
+from linframe.linearization.template import Template
 from linframe.polynomial import MONOMIAL, Dimensions, MatrixPolynomial, Pencil, adopt, adopt_pencil
 from linframe.support.arrays import Array, Mask, frobenius, times_power_of_two
 from linframe.support.options import check_integer
@@ -120,9 +121,12 @@ class BoundForm:
     @cached_property
     def space(self) -> Subspace:
         """The structured pencils."""
-        mask, template = self._mask, self._findings.template
-        if self._findings.free:
-            return Subspace(mask)
+        return Subspace(self._mask) if self._findings.free else self.span
+
+    @cached_property
+    def span(self) -> Span:
+        """The structured pencils with the matrix of B, which ``space`` may do without."""
+        mask, template = self._mask, self._template
         return (
             Span.of_template(mask, template) if template else Span.of_pencils(mask, self._units())
         )
@@ -163,10 +167,7 @@ class BoundForm:
 
     def block_sizes(self) -> tuple[Array, Array] | None:
         """The heights of the pencil's block rows and the widths of its columns, if it has any."""
-        template = self._findings.template
-        if self._findings.layout is not None:
-            template = read_template(self.unstructured.form, self.dims)
-        return template.sizes if template else None
+        return self._template.sizes if self._template else None
 
     def existence(self, P: MatrixPolynomial) -> tuple[float, float] | None:
         """(r, c) such that each E with ‖E‖ < r has a ΔP with ‖ΔP‖ ≤ c‖E‖, if a theorem gives them.
@@ -188,6 +189,12 @@ class BoundForm:
     def _mask(self) -> Mask:
         found = self._findings.mask
         return checked_mask(self.form, self.dims, self.shape) if found is None else found
+
+    @cached_property
+    def _template(self) -> Template | None:
+        if self._findings.layout is None:
+            return self._findings.template
+        return read_template(self.unstructured.form, self.dims)
 
     @cached_property
     def _solver(self) -> Bordered | Ansatz | None:

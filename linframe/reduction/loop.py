@@ -34,11 +34,13 @@ class Settings(NamedTuple):
         return self.atol + self.rtol * problem.E_norm
 
 
-def iterates(problem: Problem, settings: Settings) -> Iterator[Iterate]:
-    """The input, and then the state after each step. It ends early with a ``StepFailure``."""
+def iterates(
+    problem: Problem, settings: Settings, start: Iterate | None = None
+) -> Iterator[Iterate]:
+    """The input or ``start``, and the state after each step. A ``StepFailure`` ends it early."""
     tolerance = settings.tolerance(problem)
     solver = SOLVERS[settings.solver](problem, tolerance, settings.max_size)
-    current = Iterate.start(problem)
+    current = start or Iterate.start(problem)
     yield current
     norms = [current.unstructured_norm]
     while current.unstructured_norm > tolerance:
@@ -57,7 +59,7 @@ def run(problem: Problem, settings: Settings) -> Reduction:
     with np.errstate(all="ignore"):  # Overflow is divergence, and is reported as such.
         try:
             for last in iterates(problem, settings):
-                history.append(_record(len(history), last, settings.record_norms))
+                history.append(record(len(history), last, settings.record_norms))
         except StepFailure as error:
             failure = error.with_traceback(None)
         tolerance = settings.tolerance(problem)
@@ -78,7 +80,8 @@ def _check_progress(norms: list[float], problem: Problem, max_iterations: int) -
     raise StepFailure(status, f"‖Eᵘ‖ went from {norms[0]:.1e} to {norms[-1]:.1e}")
 
 
-def _record(iteration: int, state: Iterate, with_norms: bool) -> IterationRecord:
+def record(iteration: int, state: Iterate, with_norms: bool) -> IterationRecord:
+    """The line of the history for this state."""
     return IterationRecord(
         iteration=iteration,
         unstructured_norm=state.unstructured_norm,

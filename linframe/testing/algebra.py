@@ -4,10 +4,10 @@ from typing import cast
 
 import numpy as np
 
+from linframe.analysis.reducer import reduce
 from linframe.linearization import Symmetry
 from linframe.linearization.symmetry import star
 from linframe.polynomial import Pencil
-from linframe.reduction.reducer import reduce
 from linframe.reduction.result import Reduction
 from linframe.support.arrays import frobenius
 from linframe.testing.case import Case, Violation, require_equal

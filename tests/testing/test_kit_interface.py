@@ -6,10 +6,10 @@ import sys
 
 import numpy as np
 import pytest
-from third_party_forms import DOCS, ScaledCompanion, Tridiagonal
 
 import linframe as lf
 from linframe.testing import ConformanceError, check_linearization, parametrize_rules
+from third_party_forms import DOCS, ScaledCompanion, Tridiagonal
 
 
 class Transposing(ScaledCompanion):

@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 
+from linframe.analysis.reducer import reduce
 from linframe.applications.nearest_singular.candidates import Candidate, oriented
 from linframe.applications.nearest_singular.lower_bound import lower_bound
 from linframe.applications.nearest_singular.result import NearestSingular
@@ -21,7 +22,6 @@ from linframe.polynomial import (
     as_polynomial,
     dimensions_of,
 )
-from linframe.reduction.reducer import reduce
 from linframe.support.arrays import frobenius, times_power_of_two
 from linframe.support.blas_threads import one_blas_thread
 from linframe.support.options import Seed, as_generator, check_flag, check_integer

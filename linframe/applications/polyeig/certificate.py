@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 
+from linframe.analysis.reducer import StructuredReducer
 from linframe.applications.polyeig.pinning import pinning_change
 from linframe.applications.polyeig.qz import Run
 from linframe.applications.polyeig.residuals import null_vector, split_powers, values_at
@@ -12,7 +13,6 @@ from linframe.applications.scaling import log_norms
 from linframe.errors import ConvergenceError
 from linframe.linearization import Linearization
 from linframe.polynomial import Dimensions, MatrixPolynomial, Pencil
-from linframe.reduction.reducer import StructuredReducer
 from linframe.support.arrays import Array, Mask, times_power_of_two
 from linframe.support.precise import precise_product
 
