@@ -15,7 +15,12 @@ import attrs
 import numpy as np
 
 from linframe.linearization.layout import companion_layout
-from linframe.linearization.regularity import balanced_inverse, is_singular, is_singular_at
+from linframe.linearization.regularity import (
+    balanced_inverse,
+    is_singular,
+    is_singular_at,
+    ordinary_points,
+)
 from linframe.linearization.substitution import solve_step
 from linframe.linearization.template import Template
 from linframe.polynomial import MONOMIAL, MatrixPolynomial
@@ -97,6 +102,8 @@ class Ansatz:
         sizes = _assembled(abs(self.weights), abs(A), abs(self.constant))
         if not is_singular(_assembled(self.weights, A, self.constant), sizes, tol):
             return None
+        if all(is_singular_at(P, z, tol) for z in ordinary_points(P)):
+            return "P is singular, and a pencil of an ansatz space linearizes only a regular P"
         v = self.constant[:: -1 if self.ascending else 1, 0]
         for root in [*np.roots(v), *([] if v[0] else [np.inf])]:
             # A root of multiplicity k is known only to the k-th root of the precision.

@@ -105,8 +105,8 @@ class BoundForm:
         check_shape(form, L.shape, self.shape)
         if form.symmetry is not None and form.symmetry.defect(L) > ROUNDING * L.norm():
             raise ContractError(f"{form}: it is declared {form.symmetry}, but its pencil is not")
-        if self._findings.layout is None and P.coefficients.dtype.kind == "c":
-            check_inverse(form, P, L.coefficients, "extract must invert build for complex input")
+        if self._findings.layout is None:  # The contract was checked for real entries of size one.
+            check_inverse(self.unstructured.form, P, L.coefficients)
         if not self.conditional:
             return L
         tol = max(tol or 0.0, ENTRY_ERROR)

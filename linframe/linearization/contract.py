@@ -106,9 +106,10 @@ def check_inverse(
     # A form that changes the basis, or adds large constants, magnifies its own rounding errors.
     noise = L * np.random.default_rng(0).uniform(0, 1, L.shape)
     if not error <= 1000 * EPS * checked_extract(form, adopt_pencil(noise), P.dims).norm():
+        field = "complex" if np.iscomplexobj(P.coefficients) else "real"
         raise ContractError(
-            f"{form}: {claim}, but for a polynomial {P.dims} of norm {P.norm():.1e} its result "
-            f"is off by {error:.1e}"
+            f"{form}: {claim}, but for a {field} polynomial {P.dims} of norm {P.norm():.1e} "
+            f"its result is off by {error:.1e}"
         )
 
 

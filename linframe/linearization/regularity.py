@@ -75,17 +75,20 @@ def ordinary_point(dims: Dimensions) -> complex:
     return centre + radius * (np.exp(0.8314j) if dims.basis.domain is None else 0.6738)
 
 
-def excess_nullity(P: MatrixPolynomial, L: MatrixPolynomial, tol: float) -> str | None:
-    """Why L is no linearization of P, if its null space is larger than P's at every point.
-
-    Rounding can hide the rank at one point, so there is one for each size that eigenvalues have.
-    """
+def ordinary_points(P: MatrixPolynomial) -> list[complex]:
+    """Rounding can hide the rank at one point, so this has one for each size of eigenvalue."""
     points = [ordinary_point(P.dims)]
     norms = np.array([frobenius(A) for A in P.coefficients])
     if P.basis is MONOMIAL and len(k := np.flatnonzero(norms)) > 1:
         pairs = dict.fromkeys([(k[0], k[-1]), (k[0], k[1]), (k[-2], k[-1])])
         sizes = [(norms[i] / norms[j]) ** (1 / (j - i)) for i, j in pairs]
         points += [size * points[0] for size in sizes if abs(np.log10(size)) * P.grade < 200]
+    return points
+
+
+def excess_nullity(P: MatrixPolynomial, L: MatrixPolynomial, tol: float) -> str | None:
+    """Why L is no linearization of P, if its null space is larger than P's at every point."""
+    points = ordinary_points(P)
     square = P.shape[0] == P.shape[1]
     if square and not all(is_singular_at(L, z, tol) for z in points):
         return None

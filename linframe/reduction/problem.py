@@ -23,7 +23,7 @@ from linframe.reduction.balance import Balance
 from linframe.support.arrays import frobenius
 
 # An E that is within this fraction of ‖L‖ from L is taken for L + E.
-_SUSPICIOUS = 0.2
+_SUSPICIOUS = 0.5
 
 
 @attrs.frozen(eq=False, slots=False)

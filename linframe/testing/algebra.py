@@ -9,7 +9,7 @@ from linframe.linearization import Symmetry
 from linframe.linearization.symmetry import star
 from linframe.polynomial import Pencil
 from linframe.reduction.result import Reduction
-from linframe.support.arrays import frobenius
+from linframe.support.arrays import Mask, frobenius
 from linframe.testing.case import Case, Violation, require_equal
 from linframe.testing.samples import sample
 
@@ -36,7 +36,7 @@ def affine(case: Case) -> None:
 def linear(case: Case) -> None:
     E, F = case.pencil("E"), case.pencil("F")
     # Only a form that adds constants to P's entries may subtract them again.
-    shifted = bool(case.constant[case.constant != case.L].any())
+    shifted = bool(case.constant[_moving(case)].any())
     offset = case.extract(0 * E) if shifted else 0
     first, second = case.extract(E) - offset, case.extract(F) - offset
     # The tiny factor stands for rounding errors, which are what users reduce most.
@@ -49,7 +49,16 @@ def linear(case: Case) -> None:
 
 
 def round_trip(case: Case) -> None:
-    require_equal(case.extract(case.L), case.P.coefficients, "extract(build(P)) is not P")
+    # Constants that are added to P's entries leave their rounding errors there.
+    scale = case.P.norm() + frobenius(case.constant[_moving(case)])
+    require_equal(case.extract(case.L), case.P.coefficients, "extract(build(P)) is not P", scale)
+
+
+def _moving(case: Case) -> Mask:
+    """The entries of the pencil that depend on P."""
+    generic = sample(case.dims, None, False, np.random.default_rng(0))
+    moving: Mask = case.form.without_symmetry().build(generic).coefficients != case.constant
+    return moving
 
 
 def mask(case: Case) -> None:
@@ -60,8 +69,7 @@ def mask(case: Case) -> None:
             f"entry {np.argwhere(moving)[0].tolist()} of the pencil depends on P, but is outside "
             "the mask"
         )
-    generic = sample(case.dims, None, False, case.rng)
-    spare = inside & (case.form.without_symmetry().build(generic).coefficients == case.constant)
+    spare = inside & ~_moving(case)
     if spare.any():
         raise Violation(
             f"entry {np.argwhere(spare)[0].tolist()} of the pencil does not depend on P, and the "

@@ -15,7 +15,9 @@ Array = NDArray[Any]
 def _coefficients(ansatz: Any) -> tuple[complex, ...] | None:
     if ansatz is None:
         return None
-    v = np.array(ansatz if isinstance(ansatz, list | tuple | np.ndarray) else [ansatz], object)
+    v = np.array(
+        ansatz if isinstance(ansatz, list | tuple | range | np.ndarray) else [ansatz], object
+    )
     if not all(isinstance(x, int | float | complex | np.number) for x in v):
         raise lf.InputError(f"ansatz must list d numbers, in ascending powers, not {ansatz!r}")
     if not np.isfinite(v := np.array(v.tolist()) + 0.0).all() or not v.any():
@@ -88,7 +90,7 @@ class DL(lf.Linearization):
     def extract(self, pencil: lf.Pencil, dims: lf.Dimensions) -> lf.MatrixPolynomial:
         d, n = dims.grade, dims.rows
         T = self._weights(d).reshape(-1, d + 1)
-        average = np.linalg.solve(T.conj().T @ T, T.conj().T).reshape(-1, 2, d, d)
+        average = np.linalg.pinv(T).reshape(-1, 2, d, d)
         blocks = self.check_pencil(pencil, dims).coefficients.reshape(2, d, n, d, n)
         return lf.MatrixPolynomial(np.tensordot(average, blocks.swapaxes(2, 3), 3))
 

@@ -6,6 +6,7 @@ import pytest
 import linframe as lf
 from linframe.errors import ContractError, NumericalWarning
 from linframe.gallery import random_perturbation, random_polynomial
+from linframe.testing import check_linearization
 from oracles import FIRST, ThreeMethods, chordal_distance, identity_error, pencil_spectrum
 from third_party_forms import (
     Averaging,
@@ -121,6 +122,7 @@ FREE_FREE = [[[1, -1], [-1, 1]], [[0.3, 0], [0, 0.1]], [[2, 0], [0, 1]]]
         (SymmetricTextbook(), FREE_FREE, r"eigenvalue 0 \(A₀ is singular\)"),
         (MirroredTextbook(), FREE_FREE, "P is regular and the pencil is singular"),
         (lf.get_linearization("dl"), FREE_FREE[::-1], "leading coefficient is singular"),
+        (lf.get_linearization("dl", ansatz=[1, 3]), np.ones((3, 2, 2)), "P is singular"),
         (RootAtMinusTwo(), [16, 10, 1], "eigenvalue -2,"),
         (lf.get_linearization("dl", ansatz=[2, 1]), [16, 10, 1], "eigenvalue -2,"),
     ],
@@ -129,6 +131,36 @@ FREE_FREE = [[[1, -1], [-1, 1]], [[0.3, 0], [0, 0.1]], [[2, 0], [0, 1]]]
 def test_a_pencil_that_is_no_linearization_of_this_polynomial(call, form, P, cause):
     with pytest.raises(lf.InputError, match=f"no linearization of this P: .*{cause}"):
         call(P, form)
+
+
+def test_a_form_that_normalises_only_a_large_polynomial_is_refused_for_it():
+    class Sometimes(ThreeMethods):
+        def build(self, polynomial):
+            return super().build(polynomial / (1e6 if polynomial.norm() > 1e4 else 1))
+
+    with pytest.raises(ContractError, match="extract must invert build"):
+        lf.reduce(1e6 * P, zero(P), linearization=Sometimes())
+
+
+@pytest.mark.parametrize("size", [1e-6, 1e-25])
+def test_constants_may_be_added_to_the_coefficients(size):
+    class Rotated(ThreeMethods):
+        Q = np.linalg.qr(np.random.default_rng(0).standard_normal((6, 6)))[0]
+
+        def build(self, polynomial):
+            return lf.Pencil(self.Q @ super().build(polynomial).coefficients)
+
+        def structure_mask(self, dims):
+            return self.Q @ super().structure_mask(dims) != 0
+
+        def extract(self, pencil, dims):
+            return super().extract(lf.Pencil(self.Q.T @ pencil.coefficients), dims)
+
+    E = random_perturbation(P, size, rng=1)
+    rotated = lf.reduce(P, Rotated.Q @ E.coefficients, linearization=Rotated(), solver="dense")
+    expected = lf.reduce(P, E, solver="dense").perturbation
+    assert (rotated.perturbation - expected).norm() < 1e-12 * size
+    check_linearization(Rotated(), dims=[P.dims])
 
 
 def test_a_stiff_spring_is_no_singular_coefficient():

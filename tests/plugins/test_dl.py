@@ -98,6 +98,14 @@ def test_an_ill_conditioned_leading_coefficient_costs_digits_but_not_convergence
         lf.reduce(P, 1e6 * E, linearization="dl")
 
 
+def test_the_least_norm_step_outlasts_its_plateaus():
+    P = random_polynomial(10, 10, 3, rng=0)
+    E = random_perturbation(P, 1e-8, linearization="dl", rng=1)
+    assert (
+        identity_error(P, E, lf.reduce(P, E, linearization="dl", solver="min-norm"), dl()) < 1e-12
+    )
+
+
 @pytest.mark.parametrize(
     "options",
     [{"ansatz": [2, -1, 1]}, {"structure": "even"}, {"structure": "palindromic"}],

@@ -77,8 +77,12 @@ class Auto(StepSolver):
         J, E = balance.pencil(problem.L.coefficients + current.E), balance.pencil(current.rest)
         accuracy = max(min(1e-6, 0.01 * error), 0.01 * self.tolerance / current.unstructured_norm)
         radius, undo = _TRUSTED * math.sqrt(max(problem.L.shape)), balance.inverse()
+        space, patient = (
+            problem.bound.space,
+            problem.bound.may_amplify and not problem.bound.has_step,
+        )
         for _ in range(_HALVINGS):
-            X, Y, damping, stalled = least_norm(J, E, problem.bound.space, accuracy, radius)
+            X, Y, damping, stalled = least_norm(J, E, space, accuracy, radius, patient=patient)
             radius = math.hypot(frobenius(X), frobenius(Y)) / 2
             step = Step(undo.right(X), undo.left(Y), MinNorm.name, damping)
             trial = current.after(step, problem, self.tolerance)

@@ -36,8 +36,10 @@ class MinNorm(StepSolver):
         accuracy = max(
             min(1e-11 * problem.E_norm / norm / norm, 0.01 * norm), 0.1 * self.tolerance / norm
         )
-        J = problem.L.coefficients + current.E
-        X, Y, _, stalled = least_norm(J, current.rest, problem.bound.space, accuracy)
+        J, bound = problem.L.coefficients + current.E, problem.bound
+        X, Y, _, stalled = least_norm(
+            J, current.rest, bound.space, accuracy, patient=bound.may_amplify
+        )
         if stalled:
             raise stall()
         return current.after(Step(X, Y, self.name), problem, self.tolerance)
@@ -49,7 +51,13 @@ def stall() -> StepFailure:
 
 
 def least_norm(
-    J: Array, E: Array, space: Subspace, accuracy: float, radius: float = math.inf
+    J: Array,
+    E: Array,
+    space: Subspace,
+    accuracy: float,
+    radius: float = math.inf,
+    *,
+    patient: bool = False,
 ) -> KrylovSolution:
     """Solve (J X + Y J)ᵘ = −Eᵘ to a relative accuracy, by conjugate gradients (CGLS).
 
@@ -57,6 +65,7 @@ def least_norm(
     They grow in norm, and stopping at ‖(X, Y)‖ = radius leaves out the ill-conditioned directions
     first (Steihaug's trust region), which is safer and far cheaper than shrinking the full step.
     SciPy's LSQR has no such stop, and its overhead is several times a small step's arithmetic.
+    An ill-conditioned form or basis gives long plateaus, which ``patient`` sits out.
     """
     T = StepOperator(J, space)
     residual = interleaved(-space.unstructured(E)).astype(J.dtype, copy=False)
@@ -77,7 +86,9 @@ def least_norm(
     g, r, w = (array.reshape(-1).view(float) for array in (gradient, residual, image))
     slope = float(g.dot(g))
     error = milestone = 1.0
-    patience = remaining = 1000 + 2 * J.shape[1]  # Iterations in which the residual must halve.
+    N = J.shape[1]
+    # Iterations in which the residual must halve; if patient, as many as a few seconds allow.
+    patience = remaining = max(1000 + 2 * N, min(50_000, 10**10 // N**3) if patient else 0)
     while error > goal and remaining:
         curvature = float(w.dot(w))
         if slope <= flat * error or not curvature:  # T can produce nothing along the residual.
