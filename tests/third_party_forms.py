@@ -21,22 +21,19 @@ def chebyshev_to_monomial(grade):
     return np.array([np.pad(column, (0, grade + 1 - len(column))) for column in columns]).T
 
 
-class Colleague(ScaledCompanion):
-    """For P = Σ C_k T_k, the pencil that maps (T_{d−1}, …, T₀) ⊗ x to (P x, 0, …, 0).
+class ChebyshevColleague(ScaledCompanion):
+    """The colleague pencil of a P that is given in Chebyshev's basis on (−1, 1)."""
 
-    It has the companion form's mask, but its blocks are combinations of P's coefficients.
-    """
-
-    name = "colleague"
+    name = "chebyshev-colleague"
+    bases = (lf.bases.Chebyshev,)
 
     def check_dimensions(self, dims):
-        if dims.grade < 2:
-            raise lf.InputError("the colleague pencil needs a grade of at least 2")
+        if dims.grade < 2 or dims.basis != lf.bases.Chebyshev():
+            raise lf.InputError("the grade must be at least 2, and the domain (−1, 1)")
 
     def build(self, polynomial):
-        (m, n), d = polynomial.shape, polynomial.grade
-        C = np.tensordot(np.linalg.inv(chebyshev_to_monomial(d)), polynomial.coefficients, 1)
-        C[d - 2] -= C[d]  # T_d = 2λT_{d−1} − T_{d−2}
+        (m, n), d, C = polynomial.shape, polynomial.grade, polynomial.coefficients.copy()
+        C[d - 2] -= C[d]
         C[d] *= 2
         L = super().build(lf.MatrixPolynomial(C)).coefficients.copy()
         L[0, m:] -= np.eye((d - 1) * n, d * n, k=2 * n)
@@ -47,6 +44,27 @@ class Colleague(ScaledCompanion):
         C = super().extract(pencil, dims).coefficients.copy()
         C[-1] /= 2
         C[-3] += C[-1]
+        return lf.MatrixPolynomial(C, basis=dims.basis)
+
+
+class Colleague(ChebyshevColleague):
+    """The same pencil for a P in monomials, which it converts, with the optional methods."""
+
+    name = "colleague"
+    bases = (lf.bases.Monomial,)
+
+    def check_dimensions(self, dims):
+        if dims.grade < 2:
+            raise lf.InputError("the colleague pencil needs a grade of at least 2")
+
+    def build(self, polynomial):
+        conversion = np.linalg.inv(chebyshev_to_monomial(polynomial.grade))
+        return super().build(
+            lf.MatrixPolynomial(np.tensordot(conversion, polynomial.coefficients, 1))
+        )
+
+    def extract(self, pencil, dims):
+        C = super().extract(pencil, dims).coefficients
         return lf.MatrixPolynomial(np.tensordot(chebyshev_to_monomial(dims.grade), C, 1))
 
     def index_shifts(self, dims):
@@ -162,32 +180,6 @@ class RootAtMinusTwo(Textbook):
         n, (constant, leading) = dims.rows, pencil.coefficients
         M = leading[:n, :n]
         return lf.MatrixPolynomial([constant[:n, n:], constant[:n, :n] + 2 * M, M])
-
-
-class ChebyshevColleague(ScaledCompanion):
-    """The colleague pencil of a P that is given in Chebyshev's basis on (−1, 1)."""
-
-    name = "chebyshev-colleague"
-    bases = (lf.bases.Chebyshev,)
-
-    def check_dimensions(self, dims):
-        if dims.grade < 2 or dims.basis != lf.bases.Chebyshev():
-            raise lf.InputError("the grade must be at least 2, and the domain (−1, 1)")
-
-    def build(self, polynomial):
-        (m, n), d, C = polynomial.shape, polynomial.grade, polynomial.coefficients.copy()
-        C[d - 2] -= C[d]
-        C[d] *= 2
-        L = super().build(lf.MatrixPolynomial(C)).coefficients.copy()
-        L[0, m:] -= np.eye((d - 1) * n, d * n, k=2 * n)
-        L[1, m:-n] *= 2
-        return lf.Pencil(L)
-
-    def extract(self, pencil, dims):
-        C = super().extract(pencil, dims).coefficients.copy()
-        C[-1] /= 2
-        C[-3] += C[-1]
-        return lf.MatrixPolynomial(C, basis=dims.basis)
 
 
 class FromTemplate(lf.Linearization):

@@ -125,7 +125,10 @@ class Span(Subspace):
     def preimage(self, E: Array) -> Array:
         """The entries of the P for which B(P) is nearest to E."""
         blocks = E[self.index]
-        return self.pseudo_inverse(blocks.reshape(len(blocks), -1))
+        flat = blocks.reshape(len(blocks), -1)
+        entries = self.pseudo_inverse(flat)
+        # One correction, or B(P) would miss E by the rounding error times B's condition number.
+        return entries + self.pseudo_inverse(flat - self.B @ entries)
 
     def unstructured(self, E: Array) -> Array:
         rest = E.astype(np.result_type(E, self.B.dtype))

@@ -200,7 +200,7 @@ def test_divergence_gives_no_guarantee_and_no_supremum():
 def test_a_stalled_step_falls_back_on_dense_ones_or_voids_the_guarantee(monkeypatch):
     P, E = case()
     expected = lf.bounds(P, E)
-    monkeypatch.setattr(min_norm, "least_norm", lambda *arguments: (None, None, 1.0, True))
+    monkeypatch.setattr(min_norm, "least_norm", lambda *_, **__: (None, None, 1.0, True))
     assert lf.bounds(P, E).alpha == pytest.approx(expected.alpha)
     with pytest.warns(NumericalWarning, match="stalled") as caught:
         report = lf.bounds(P, E, estimate=True)

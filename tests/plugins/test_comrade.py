@@ -73,15 +73,21 @@ def test_draws_in_any_basis_reduce_by_the_direct_step(P, data):
 
 @pytest.mark.parametrize(
     ("basis", "grade"),
-    [(Chebyshev(), 300), (Legendre(), 100), (Lagrange(chebyshev.chebpts2(100)), 99)],
-    ids=["Chebyshev", "Legendre", "Lagrange"],
+    [
+        (Chebyshev(), 300),
+        (Legendre(), 100),
+        (Lagrange(chebyshev.chebpts2(100)), 99),
+        (Lagrange(25 + 25 * chebyshev.chebpts2(100)), 99),
+    ],
+    ids=["Chebyshev", "Legendre", "Lagrange", "Lagrange on (0, 50)"],
 )
 def test_a_high_grade(basis, grade):
     P = random_polynomial(1, 1, grade, basis=basis, rng=0)
     E = random_perturbation(P, 1e-8, rng=1)
     result = lf.reduce(P, E)
     assert result.iterations <= 3
-    assert identity_error(P, E, result, COMRADE) < 1e-12
+    growth = np.linalg.norm([result.U_minus_I, result.V_minus_I]) / E.norm()
+    assert identity_error(P, E, result, COMRADE) < 2e-16 * growth
 
 
 @pytest.mark.parametrize(("centre", "radius"), [(0, 1e-12), (0, 1e-6), (0, 1e12), (1e9, 1)])
