@@ -9,12 +9,13 @@ from scipy.fft import dct
 from linframe.errors import ConvergenceError, InputError, InputTypeError
 from linframe.polynomial.families import Chebyshev
 from linframe.polynomial.values import MatrixPolynomial
-from linframe.support.arrays import EPS, Array
+from linframe.support.arrays import EPS, Array, times_power_of_two
 from linframe.support.options import check_integer
 
 MAX_GRADE = 1024
 
 _NOISE = 1e-13  # Coefficients that stop falling below this are taken for F's rounding errors.
+_LEAST = 2.0**-1022  # Numbers below this have fewer digits.
 _PATIENCE = 256  # The samples after which an entry may be taken for nothing but such errors.
 _PROBES = np.array([-0.8147, 0.1270, 0.6324])  # On no grid, so that aliasing shows there.
 
@@ -59,11 +60,17 @@ def interpolate(
     values, probed = sample(_points(16)), sample(_PROBES)
     while True:
         count, coefficients = len(values) - 1, _coefficients(values)
-        floor = _floor(values, coefficients, sample.reach)
+        # Slopes and sums of values near the largest float would overflow.
+        shift = -64 * int(np.abs(values).max() > 2.0**900)
+        small, terms, targets = (
+            times_power_of_two(part, shift) for part in (values, coefficients, probed)
+        )
+        floor = _floor(small, terms, sample.reach)
         if floor is not None:
-            fitted = np.tensordot(Chebyshev().values(_PROBES, count), coefficients, (0, 0))
-            if (np.abs(fitted - probed) <= 4 * count * floor).all():
-                return MatrixPolynomial(_chopped(coefficients, floor), basis=basis)
+            fitted = np.tensordot(Chebyshev().values(_PROBES, count), terms, (0, 0))
+            if (np.abs(fitted - targets) <= 4 * count * floor).all():
+                chopped = _chopped(coefficients, np.ldexp(floor, -shift))
+                return MatrixPolynomial(chopped, basis=basis)
         if count >= 2 * MAX_GRADE:
             raise ConvergenceError(
                 f"no interpolant of grade up to {MAX_GRADE} is accurate to rounding on "
@@ -120,8 +127,8 @@ def _points(grade: int) -> Array:
 
 
 def _coefficients(values: Array) -> Array:
-    coefficients: Array = dct(values / (len(values) - 1), type=1, axis=0)
-    coefficients[[0, -1]] /= 2
+    coefficients: Array = dct(values / (2 * len(values) - 2), type=1, axis=0)
+    coefficients[1:-1] *= 2
     return coefficients
 
 
@@ -132,7 +139,7 @@ def _floor(values: Array, coefficients: Array, reach: float) -> Array | None:
     levelled off where rounding errors in F, or in its argument, explain it.
     """
     count = len(values) - 1
-    size = np.abs(values).max(axis=0)
+    size = np.maximum(np.abs(values).max(axis=0), count * _LEAST)
     third, fourth = np.split(np.abs(coefficients[count // 2 + 1 :]), 2)
     tail = np.maximum(third.max(axis=0), fourth.max(axis=0))
     slope = (np.abs(np.diff(values, axis=0)).T / -np.diff(_points(count))).max(axis=-1).T

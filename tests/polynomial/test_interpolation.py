@@ -50,6 +50,18 @@ def test_entries_that_are_only_rounding_errors():
     assert abs(P(0.3) - np.exp(0.3) * np.eye(6)).max() <= 3e-15
 
 
+@pytest.mark.parametrize("size", [1e-300, 1e306, 1e308])
+def test_the_size_of_the_function_does_not_matter(size):
+    P, expected = (lf.interpolate(lambda z, c=c: c * np.sin(300 * z), (0, 1)) for c in (size, 1))
+    assert abs(P.grade - expected.grade) <= 3
+    assert (P / size - expected).norm() <= 1e-13
+
+
+def test_an_entry_that_underflows():
+    P = lf.interpolate(lambda z: [[z, np.exp(-z)]], (715, 760))
+    assert abs(P(720) - [720, np.exp(-720)]).max() <= 2e-13
+
+
 def test_a_given_grade_interpolates():
     P = lf.interpolate(abs, (-1, 3), grade=4)
     assert P.grade == 4

@@ -15,6 +15,7 @@ from linframe.linearization import Linearization
 from linframe.linearization.registry import DEFAULT_FORM, as_linearization
 from linframe.polynomial import (
     MONOMIAL,
+    Dimensions,
     MatrixPolynomial,
     Pencil,
     PolynomialLike,
@@ -83,13 +84,8 @@ def nearest_singular(
     starts = check_integer("starts", starts)
     if progress is not None:
         check_flag("progress", progress)
-    _check_size(polynomial, check_integer("max_size", max_size, 1))
+    _check_dimensions(dimensions_of(polynomial), check_integer("max_size", max_size, 1))
     P = as_polynomial(polynomial)
-    if P.basis is not MONOMIAL:
-        raise InputError(
-            f"nearest_singular measures distance in monomial coefficients, and P is in {P.basis}",
-            remedy="If that distance is the one you want, pass P.to_basis(lf.bases.Monomial())",
-        )
     if P.norm() == math.inf:
         raise InputError("the norm of P overflows float64; scale P down")
     # Scaling by a power of two is exact, and frees the search from the size of P.
@@ -121,8 +117,12 @@ def nearest_singular(
     return result
 
 
-def _check_size(polynomial: PolynomialLike, limit: int) -> None:
-    dims = dimensions_of(polynomial)
+def _check_dimensions(dims: Dimensions, limit: int) -> None:
+    if dims.basis is not MONOMIAL:
+        raise InputError(
+            f"nearest_singular measures distance in monomial coefficients, not in {dims.basis}",
+            remedy="If that distance is the one you want, pass P.to_basis(lf.bases.Monomial())",
+        )
     size = dims.grade * dims.rows * dims.cols
     if size > limit:
         raise InputError(

@@ -161,7 +161,7 @@ def test_no_start_is_followed_once_the_bounds_agree_to_rounding(n, monkeypatch):
 def test_other_bases_are_refused():
     P = lf.MatrixPolynomial([np.eye(2), np.ones((2, 2))], basis=lf.bases.Chebyshev((0, 1)))
     with pytest.raises(lf.InputError, match=r"Chebyshev.*to_basis"):
-        nearest_singular(P)
+        nearest_singular(P, max_size=1)
     with pytest.raises(lf.InputError, match=r"Chebyshev.*to_basis"):
         nearest_singular(P.coefficients, pencil=P)
 
