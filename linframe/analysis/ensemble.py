@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from linframe.analysis.reducer import StructuredReducer, fitting_form, make_reducer
+from linframe.analysis.reducer import StructuredReducer, fitting_form, make_reducer, reduce_quietly
 from linframe.errors import ConvergenceError, InputTypeError, NumericalWarning
 from linframe.linearization import Linearization
 from linframe.polynomial import MatrixPolynomial, PolynomialLike, as_polynomial, dimensions_of
@@ -68,8 +68,9 @@ def reduce_many(
     -----
     NumericalWarning
         Once, if any reduction fails. Each of those is in the list, with ``converged`` false.
+        Likewise once if, with ``smallest=True``, any has ``minimal`` false.
     """
-    reducer = make_reducer(linearization, options)
+    reducer = make_reducer(linearization, options | {"progress": False})
     if executor is not None and not isinstance(executor, Executor):
         raise InputTypeError(
             f"executor must be an instance of concurrent.futures.Executor, not {executor!r}; "
@@ -98,12 +99,22 @@ def reduce_many(
         warnings.warn(
             f"{len(failed)} of {len(results)} reductions did not converge "
             f"({', '.join(f'{count} {status}' for status, count in causes.items())}), at index "
-            f"{', '.join(map(str, failed[:10]))}{', …' * (len(failed) > 10)}. "
-            "They are in the list, with converged false",
+            f"{_listed(failed)}. They are in the list, with converged false",
+            NumericalWarning,
+            stacklevel=2,
+        )
+    if doubtful := [k for k, one in enumerate(results) if one.converged and one.minimal is False]:
+        warnings.warn(
+            f"in {len(doubtful)} of {len(results)} reductions ΔP could not be shown to be the "
+            f"smallest, at index {_listed(doubtful)}. They are in the list, with minimal false",
             NumericalWarning,
             stacklevel=2,
         )
     return results
+
+
+def _listed(indices: list[int]) -> str:
+    return ", ".join(map(str, indices[:10])) + ", …" * (len(indices) > 10)
 
 
 def _collect(pairs: Iterable[Any], reducer: StructuredReducer) -> list[_Pair]:
@@ -131,7 +142,7 @@ def _collect(pairs: Iterable[Any], reducer: StructuredReducer) -> list[_Pair]:
 def _reduce(reducer: StructuredReducer, index: int, pair: _Pair) -> Reduction:
     with naming(f"the pair at index {index}"):
         try:
-            return reducer.reduce(*pair)
+            return reduce_quietly(reducer, *pair)
         except ConvergenceError as error:
             if not isinstance(error.result, Reduction):  # From the form's own code.
                 raise

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from linframe.errors import InputError, InputTypeError
-from linframe.support.arrays import Array
+from linframe.support.arrays import Array, frobenius
 
 Weights: TypeAlias = Literal["relative", "absolute"] | Sequence[float] | Array
 CheckedWeights: TypeAlias = Literal["relative", "absolute"] | tuple[float, ...]
@@ -50,6 +50,11 @@ def weight_values(weights: CheckedWeights, norms: Sequence[float] | Array) -> Ar
 def weighted_norm(changes: Sequence[float] | Array, weights: Array) -> float:
     """‖ΔP‖_w from the norms ‖ΔA_k‖. It is infinite if a frozen coefficient changes."""
     return math.hypot(*map(ratio, changes, weights))
+
+
+def norm_of(coefficients: Array, weights: Array) -> float:
+    """‖ΔP‖_w from the coefficients of ΔP."""
+    return weighted_norm([frobenius(A) for A in coefficients], weights)
 
 
 def ratio(change: float, size: float) -> float:

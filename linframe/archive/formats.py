@@ -126,6 +126,8 @@ def save_reduction(result: "Reduction", path: FilePath) -> None:
         "linearization": result.linearization,
         "history": history | {"solver": [record.solver or "" for record in result.history]},
     }
+    if result.minimal is not None:  # Readers that do not know it lose nothing else.
+        fields["minimal"] = float(result.minimal)
     write(path, fields)
 
 
@@ -209,6 +211,8 @@ def read_reduction(saved: Saved) -> dict[str, Any]:
     for name in ("status", "linearization"):
         (fields[name],) = saved.strings(name)
     fields |= {"residual": float(saved.numbers("residual").item()), "history": _read_history(saved)}
+    if "minimal" in saved:
+        fields["minimal"] = bool(saved.numbers("minimal").item())
     if fields["perturbation"].dims != fields["polynomial"].dims or not fields["history"]:
         raise ValueError("its fields do not fit together")
     return fields

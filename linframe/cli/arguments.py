@@ -62,6 +62,13 @@ def _make_parser() -> argparse.ArgumentParser:
     reduce.add_argument("--perturbation-variable", metavar="NAMES", help="as --variable, for E")
     reduce.add_argument("--solver", choices=SOLVERS, default="auto", help="default: auto")
     reduce.add_argument("--max-iterations", type=int, metavar="K", help="the most steps to take")
+    reduce.add_argument("--smallest", action="store_true", help="go on to the least ΔP")
+    reduce.add_argument(
+        "--weights",
+        type=_weights,
+        metavar="W",
+        help="for --smallest: absolute (the default), relative, or W0,W1,...; 0 freezes",
+    )
     reduce.add_argument("--output", metavar="FILE", help="save the result as .npz or .mat")
     reduce.add_argument("--plot", metavar="FILE", help="draw E before and after")
 
@@ -123,6 +130,11 @@ def _number(text: str) -> complex:
 
 def _numbers(text: str) -> list[complex]:
     return [_number(word) for word in text.strip("()[]").split(",")]
+
+
+def _weights(text: str) -> str | list[complex]:
+    """The library says which names there are."""
+    return text if text.isalpha() else _numbers(text)
 
 
 def _option(text: str) -> tuple[str, Any]:

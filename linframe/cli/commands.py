@@ -29,7 +29,7 @@ def reduce(arguments: Namespace) -> Iterable[object]:
     if arguments.perturbation_variable and not arguments.perturbation:
         raise InputError("--perturbation-variable goes with --perturbation")
     form = inputs.form(arguments)
-    options = inputs.given(arguments, "solver", "max_iterations", "max_size")
+    options = inputs.given(arguments, "solver", "max_iterations", "max_size", "smallest", "weights")
     reducer = StructuredReducer(form, **options)
     P = inputs.polynomial(arguments, lambda dims: fitting_form(reducer, dims))
     E: PolynomialLike

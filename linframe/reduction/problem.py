@@ -78,7 +78,7 @@ def prepare(
                 "the perturbation is close to the pencil L itself, so it looks like L + E",
                 remedy=Remedy("If it is, pass it as perturbed=", shell="If it is, subtract L"),
             ),
-            stacklevel=_depth(),
+            stacklevel=caller_level(),
         )
     return problem
 
@@ -90,7 +90,7 @@ def _is_near_L(problem: Problem) -> bool:
     return frobenius(problem.E.coefficients - problem.L.coefficients) < reach
 
 
-def _depth() -> int:
+def caller_level() -> int:
     """The stack level, seen from the caller, of the first frame outside this package."""
     frame, level = inspect.currentframe(), 0
     while frame and frame.f_globals.get("__name__", "").startswith("linframe."):

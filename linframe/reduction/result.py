@@ -40,7 +40,8 @@ class IterationRecord:
     damping
         1 for a full step; for a damped one, the fraction of ‖Eᵘ‖ that it removes to first order.
     solver
-        ``"direct"``, ``"min-norm"`` or ``"dense"``; None for iteration 0.
+        ``"direct"``, ``"min-norm"`` or ``"dense"``; None for iteration 0. A step along the orbit,
+        towards the least ΔP, is ``"smallest"``.
     U_norm, V_norm
         ‖U‖₂ and ‖V‖₂ if ``record_norms=True`` was given, and otherwise None.
     """
@@ -79,6 +80,8 @@ class Reduction:
         One ``IterationRecord`` for the input and one for each iteration.
     linearization
         The name of the form, with its options.
+    minimal
+        With ``smallest=True``, whether ΔP was shown to be locally the least; otherwise None.
     """
 
     perturbation: MatrixPolynomial
@@ -89,6 +92,7 @@ class Reduction:
     residual: float
     history: tuple[IterationRecord, ...]
     linearization: str
+    minimal: bool | None = None
 
     @cached_property
     def U(self) -> Array:
@@ -147,6 +151,8 @@ class Reduction:
             "‖V − I‖": f"{frobenius(self.V_minus_I):.2e}",
             "residual": f"{self.residual:.1e}, relative to (1 + ‖L‖) ‖E‖",
         }
+        if self.minimal is not None:
+            rows["smallest"] = "yes, locally" if self.minimal else "NOT ESTABLISHED"
         heading = f"{outcome} after {steps}" + (f" ({solvers})" if solvers else "")
         return "\n".join([heading, *(f"  {name:<12}{value}" for name, value in rows.items())])
 

@@ -5,7 +5,7 @@ import numpy as np
 import scipy.linalg
 
 from linframe.errors import ConvergenceError, Remedy
-from linframe.polynomial import adopt
+from linframe.polynomial import MatrixPolynomial, adopt
 from linframe.reduction.iterate import Iterate
 from linframe.reduction.problem import Problem
 from linframe.reduction.result import IterationRecord, Reduction, Status
@@ -27,11 +27,16 @@ def conclude(
     tolerance: float,
     solver: str,
     failure: StepFailure | None,
+    change: MatrixPolynomial | None = None,
 ) -> Reduction:
-    """The result; or a ``ConvergenceError``, if the loop failed or its outcome does not hold up."""
+    """The result; or a ``ConvergenceError``, if the loop failed or its outcome does not hold up.
+
+    ``change`` is the ΔP to check and return, if not the one that ``last`` holds.
+    """
     last = last.refreshed(problem)
     form, (p, q) = problem.bound.form, problem.L.shape
-    change = problem.bound.extract(last.E)
+    if change is None:
+        change = problem.bound.extract(last.E)
     if form.symmetry is not None:
         change = form.symmetry.project(change)
     error = frobenius(problem.bound.lift(change) - last.E)

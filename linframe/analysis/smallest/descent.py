@@ -1,0 +1,147 @@
+"""Gauss–Newton steps along the orbit: move along the tangent space, and reduce again."""
+
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from linframe.analysis.smallest.model import Model, Proposal
+from linframe.analysis.weights import norm_of
+from linframe.errors import ConvergenceError
+from linframe.polynomial import adopt
+from linframe.reduction.iterate import Iterate, Step
+from linframe.reduction.loop import Settings, iterates, record
+from linframe.reduction.problem import Problem
+from linframe.reduction.result import IterationRecord, Reduction
+from linframe.reduction.solvers import StepFailure
+from linframe.reduction.verdict import conclude
+from linframe.support.arrays import EPS, Array, frobenius
+
+_MAX_STEPS = 16
+_MAX_CORRECTIONS = 30
+# A step with a larger ‖(X, Y)‖ is cut down to this.
+_LONGEST = 0.4
+# A model is made anew once U and V have moved this far. The norm suffers only by the square.
+_STALE = 1e-3
+# ‖ΔP‖_w counts as the least if it is within this fraction of the lower bound,
+_MINIMAL = 1e-3
+# or if no more than this fraction of ‖E‖ is left of ΔP.
+_NEGLIGIBLE = 1e-9
+
+
+@attrs.frozen(eq=False)
+class _Point:
+    """A finished reduction on the way down."""
+
+    state: Iterate
+    change: Array
+    history: tuple[IterationRecord, ...]
+    travelled: float = 0.0
+
+
+@attrs.define(eq=False)
+class Descent:
+    """The steps that one kind of model gives. ``linearize`` makes it, from ΔP's coefficients."""
+
+    problem: Problem
+    settings: Settings
+    weights: Array
+    linearize: Callable[[Array], Model]
+    model: Model | None = attrs.field(init=False, default=None)
+    _made_at: float = attrs.field(init=False, default=0.0)
+
+    def run(self, start: Reduction) -> Reduction | None:
+        """Where the steps end; None if that is no sound reduction with the frozen part at zero."""
+        E = self.problem.E.coefficients
+        state = Iterate(E, start.U_minus_I, start.V_minus_I, E, 0.0, 0.0, fresh=False)
+        first = _Point(
+            state.refreshed(self.problem), start.perturbation.coefficients, start.history
+        )
+        point, minimal = self._restored(first), False
+        if point is None:
+            return None
+        for remaining in reversed(range(_MAX_STEPS + 1)):
+            if minimal := frobenius(point.change) <= _NEGLIGIBLE * self.problem.E_norm:
+                break
+            model, norm = self._model_at(point), self._norm(point.change)
+            proposal = model.propose(point.change)
+            if remaining and self._norm(proposal.target) < (1 - model.patience) * norm:
+                trial = self._moved(point, proposal, model.reach)
+                trial = trial and self._restored(trial)
+                if trial and self._norm(trial.change) < norm:
+                    point = trial
+                    continue
+            if self._norm(proposal.target) >= (1 - _MINIMAL) * norm:
+                minimal = model.lower_bound(point.change, proposal) >= (1 - _MINIMAL) * norm
+            break
+        return self._concluded(point, minimal)
+
+    def _norm(self, change: Array) -> float:
+        return norm_of(change - self._frozen(change), self.weights)
+
+    def _frozen(self, change: Array) -> Array:
+        return np.where(self.weights[:, None, None] == 0, change, 0)
+
+    def _model_at(self, point: _Point) -> Model:
+        if self.model is None or abs(point.travelled - self._made_at) > _STALE:
+            self.model, self._made_at = self.linearize(point.change), point.travelled
+        return self.model
+
+    def _restored(self, point: _Point) -> _Point | None:
+        """A point nearby at which the frozen coefficients of ΔP are down to the tolerance."""
+        previous = math.inf
+        for _ in range(_MAX_CORRECTIONS):
+            frozen = self._frozen(point.change)
+            size, rounding = frobenius(frozen), 4 * EPS * frobenius(point.change)
+            if size <= self.settings.tolerance(self.problem) / 4 + rounding:
+                return point
+            if size > previous / 2:
+                return None
+            model = self._model_at(point)
+            trial = self._moved(point, model.propose(frozen), model.reach)
+            if trial is None:
+                return None
+            point, previous = trial, size
+        return None
+
+    def _moved(self, point: _Point, proposal: Proposal, reach: float) -> _Point | None:
+        problem, settings = self.problem, self.settings
+        X, Y = proposal.transformation()
+        length = math.hypot(frobenius(problem.balance.right(X)), frobenius(problem.balance.left(Y)))
+        if not point.travelled + length <= reach:
+            return None
+        damping = _LONGEST / max(length, _LONGEST)
+        length *= damping
+        step = Step(_cayley(damping * X), _cayley(damping * Y), "smallest", damping)
+        start = point.state.after(step, problem, settings.tolerance(problem))
+        history = list(point.history)
+        try:
+            for state in iterates(problem, settings, start):
+                history.append(record(len(history), state, settings.record_norms))
+        except StepFailure:
+            return None
+        change, symmetry = problem.bound.extract(state.E), problem.bound.form.symmetry
+        change = symmetry.project(change) if symmetry else change
+        return _Point(state, change.coefficients, tuple(history), point.travelled + length)
+
+    def _concluded(self, point: _Point, minimal: bool) -> Reduction | None:
+        problem, settings = self.problem, self.settings
+        tolerance, state = settings.tolerance(problem), point.state.refreshed(problem)
+        # The identity is checked for the ΔP that is returned, whose frozen part is exactly zero.
+        change = adopt(point.change - self._frozen(point.change), problem.P.basis)
+        history = list(point.history)
+        try:
+            result = conclude(problem, state, history, tolerance, settings.solver, None, change)
+        except ConvergenceError:
+            return None
+        return attrs.evolve(result, minimal=minimal)
+
+
+def _cayley(X: Array) -> Array:
+    """(I + X/2)(I − X/2)⁻¹ − I.
+
+    With these in place of X and Y, the pencil changes by (I − Y/2)⁻¹(L X + Y L)(I − X/2)⁻¹. The
+    term Y L X is gone, which would exceed ΔP long before X is large.
+    """
+    return np.asarray(np.linalg.solve(np.eye(len(X)) - X / 2, X))

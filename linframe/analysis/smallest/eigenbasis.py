@@ -1,0 +1,130 @@
+"""The eigenvectors of a regular pencil, as bases in which L X + Y L = F falls apart."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import attrs
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from linframe.analysis.smallest.model import Unsuitable
+from linframe.support.arrays import EPS, Array, Mask
+from linframe.support.kernels import lapack
+
+# A shift is good enough if L(σ), equilibrated, has this reciprocal condition number.
+_GOOD_SHIFT = 1e-7
+# An eigenvalue with a larger condition number is defective, for all that rounding can tell.
+_DEFECTIVE = 1e10
+
+
+@attrs.frozen(eq=False)
+class Eigenbasis:
+    """With M = L(σ): W M V = I and W L₁ V = diag(θ), so that the eigenvalues are σ − 1/θ.
+
+    V = ``right``·Z and W = Zᴴ·``left``. The sparse unitary Z joins the two real columns of a
+    conjugate pair, so that all large products are real if the pencil is.
+    """
+
+    shift: complex
+    values: Array
+    noise: Array  # The rounding error in each θ.
+    Z: Any
+    right: Array
+    right_inverse: Array
+    left: Array
+    left_inverse: Array
+
+    @classmethod
+    def of(cls, L: Array, shifts: Sequence[complex]) -> Self:
+        """By the standard eigensolver, which is several times faster than QZ."""
+        best = None
+        for shift in shifts:
+            trial = _Shifted(L, shift)
+            if best is None or trial.rcond > best.rcond:
+                best = trial
+            if best.rcond >= _GOOD_SHIFT:
+                break
+        if best is None or not best.rcond > EPS:
+            raise Unsuitable
+        C, (scales, _) = scipy.linalg.matrix_balance(best.solve(L[1]), permute=False, separate=True)
+        try:
+            values, V = np.linalg.eig(C)
+            lower = np.flatnonzero(values.imag < 0) if C.dtype.kind != "c" else np.zeros(0, int)
+            if C.dtype.kind != "c":
+                V = np.where(values.imag < 0, V.imag, V.real)
+            inverse = np.linalg.inv(V)
+        except np.linalg.LinAlgError:
+            raise Unsuitable from None
+        condition = np.linalg.norm(inverse, axis=1)
+        condition[lower] = condition[lower - 1] = np.hypot(condition[lower], condition[lower - 1])
+        if not condition.max() <= _DEFECTIVE:
+            raise Unsuitable
+        # The cap keeps the eigenvalues into which rounding splits a Jordan block apart.
+        noise = 100 * EPS * np.linalg.norm(C, 1) * np.minimum(condition, 1e3)
+        V, inverse = scales[:, None] * V, inverse / scales
+        left = best.solve(inverse.T, transposed=True).T
+        Z = _pairing(len(C), lower)
+        return cls(best.shift, values.astype(complex), noise, Z, V, inverse, left, best.matrix @ V)
+
+    def eigenvalues(self, values: Array) -> Array:
+        """The λ of these θ. One that is infinite comes out huge."""
+        floor = 1e-30 * (abs(self.values).max() or 1.0)
+        return self.shift - 1 / np.where(abs(values) < floor, floor, values)
+
+    def vectors(self) -> tuple[Array, Array]:
+        """The right and the left eigenvectors, as columns."""
+        return self.right @ self.Z, self.left.conj().T @ self.Z
+
+    def motion(self, F: Array) -> Array:
+        """The first-order change of each θ when the pencil changes by F."""
+        rows = self.Z.conj().T @ self.left
+        of_M, of_K = (
+            np.einsum("ij,ji->i", rows, part @ self.right @ self.Z) for part in self._parts(F)
+        )
+        moved: Array = of_K - self.values * of_M
+        return moved
+
+    def solve(self, F: Array, tied: Mask) -> tuple[Array, Array]:
+        """X and Y with L X + Y L = F, for an F that leaves each ``tied`` pair (i, j) uncoupled."""
+        Z, adjoint, theta = self.Z, self.Z.conj().T, self.values
+        of_M, of_K = (adjoint @ (self.left @ part @ self.right) @ Z for part in self._parts(F))
+        # In the eigenbasis, X + Y = F_M and θ_i X + θ_j Y = F_K at each (i, j).
+        X = (of_K - of_M * theta) / np.where(tied, 1, theta[:, None] - theta)
+        X[tied] = of_M[tied] / 2
+        X, Y = (Z @ part @ adjoint for part in (X, of_M - X))
+        if self.right.dtype.kind != "c":
+            X, Y = X.real.copy(), Y.real.copy()
+        return self.right @ X @ self.right_inverse, self.left_inverse @ Y @ self.left
+
+    def _parts(self, F: Array) -> tuple[Array, Array]:
+        return F[0] + self.shift * F[1], F[1]
+
+
+class _Shifted:
+    """L(σ), equilibrated and factored."""
+
+    def __init__(self, L: Array, shift: complex) -> None:
+        self.shift, self.matrix = shift, L[0] + shift * L[1]
+        sizes = abs(L[0]) + abs(shift * L[1]) + np.finfo(float).tiny
+        self._rows = 1 / sizes.max(axis=1, keepdims=True)
+        self._cols = 1 / (self._rows * sizes).max(axis=0)[:, None]
+        M = self._rows * self.matrix * self._cols.T
+        *self._factors, singular = lapack("getrf", M)(M)
+        self.rcond = 0 if singular else lapack("gecon", M)(self._factors[0], abs(M).sum(0).max())[0]
+
+    def solve(self, B: Array, *, transposed: bool = False) -> Array:
+        """L(σ)⁻¹B or L(σ)⁻ᵀB."""
+        first, last = (self._cols, self._rows) if transposed else (self._rows, self._cols)
+        getrs = lapack("getrs", self._factors[0])
+        solution: Array = last * getrs(*self._factors, first * B, trans=int(transposed))[0]
+        return solution
+
+
+def _pairing(size: int, lower: Array) -> Any:
+    """Z, where each of ``lower`` is the conjugate of the eigenvalue before it."""
+    upper, half = lower - 1, np.sqrt(0.5)
+    diagonal, above, below = np.ones(size, complex), *np.zeros((2, size - 1), complex)
+    diagonal[upper], above[upper] = half, half
+    below[upper], diagonal[lower] = -1j * half, 1j * half
+    return scipy.sparse.diags_array([below, diagonal, above], offsets=[-1, 0, 1], format="csr")

@@ -1,0 +1,135 @@
+"""The orbit of any polynomial, by regularised least squares on the whole pencil.
+
+With S(X, Y) = L X + Y L, a step minimises ‖ΔP′‖_w²/‖ΔP‖_w² + ‖(X, Y)‖²/ρ² subject to
+S(X, Y) = B(ΔP′ − ΔP). For the multiplier Z, and μ_k = w_k‖ΔP‖_w/ρ, that is
+
+    (S S* + B μ² B*) Z = B(ΔP),      ΔP′ = μ² B*(Z),      (X, Y) = −S*(Z).
+
+No rank is decided: directions that would take X and Y beyond about ρ are left alone.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator, cg
+
+from linframe.analysis.smallest.model import Model, Proposal
+from linframe.analysis.weights import norm_of
+from linframe.polynomial import adopt
+from linframe.reduction.problem import Problem
+from linframe.support.arrays import Array, frobenius
+from linframe.support.progress import ProgressBar
+
+SIZE_LIMIT = 200
+"""The default limit on the larger dimension of the pencil."""
+
+# Up to this many unknowns, the Cholesky factor preconditions the conjugate gradients.
+_LARGEST_FACTORED = 3200
+_FACTORED_ITERATIONS, _ITERATIONS_PER_ROW = 50, 200
+_ACCURACY = 1e-4
+# With a larger ‖E‖, no radius is both far beyond it and far below 1.
+_LARGEST_PROVED = 5e-6
+
+
+class Regularised(Model):
+    """The tangent space at P + ΔP, on the balanced pencil."""
+
+    patience = 1e-3
+
+    def __init__(self, problem: Problem, change: Array, weights: Array, bar: ProgressBar) -> None:
+        self._weights, self._bar, self._balance = weights, bar, problem.balance
+        F = problem.bound.lift(adopt(change, problem.P.basis))
+        self._L = self._balance.pencil(problem.L.coefficients + F)
+        scales = self._balance.pencil(np.ones(F.shape)).ravel()
+        self._B = scipy.sparse.diags_array(scales) @ _matrix_of_B(problem)
+        # Rounding U and V costs the identity 1e-16·ρ, which has to stay far below ‖E‖.
+        size = problem.E_norm
+        radius = min(3e3 * size, 5 * math.sqrt(size), 0.15)
+        # Further out, U and V would exploit how E has split the multiple eigenvalues.
+        self._far = min(1e6 * size, 5e-3) if size <= _LARGEST_PROVED else None
+        self._norm = max(norm_of(change, np.where(weights > 0, weights, weights.max())), size / 100)
+        self._step = self._system(radius)
+        self.reach = min(1.0, 30 * radius)
+
+    def propose(self, change: Array) -> Proposal:
+        target, Z, _ = self._step(change)
+        X, Y = self._adjoint(-Z)
+        undo = self._balance.inverse()
+        return Proposal(target, lambda: (undo.right(X), undo.left(Y)))
+
+    def lower_bound(self, change: Array, proposal: Proposal) -> float:
+        """The least ‖ΔP‖_w when U and V may go much further than a step takes them."""
+        if self._far is None:
+            return 0.0
+        target, _, solved = self._system(self._far)(change)
+        return norm_of(target, self._weights) if solved else 0.0
+
+    def _system(self, radius: float) -> Callable[[Array], tuple[Array, Array, bool]]:
+        """A function from ΔP to ΔP′, Z and whether the iteration converged."""
+        L, B = self._L, self._B
+        squares = np.repeat(self._weights * (self._norm / radius), B.shape[1] // len(self._weights))
+        squares **= 2
+        back = scipy.sparse.csr_array(scipy.sparse.diags_array(squares) @ B.conj().T)
+        penalty = scipy.sparse.csr_array(B @ back)
+
+        def apply(z: Array) -> Array:
+            X, Y = self._adjoint(z.reshape(L.shape))
+            return np.asarray((L @ X + Y @ L).ravel() + penalty @ z)
+
+        operator = partial(LinearOperator, (L.size, L.size), dtype=L.dtype)
+        if L.size <= _LARGEST_FACTORED:
+            inverse, limit = operator(matvec=_factored(L, penalty)), _FACTORED_ITERATIONS
+        else:
+            inverse, limit = None, _ITERATIONS_PER_ROW * max(L.shape)
+
+        def solve(change: Array) -> tuple[Array, Array, bool]:
+            b = B @ change.ravel()
+            scale = frobenius(b) or 1.0
+            z, failed = cg(
+                operator(matvec=apply),
+                b / scale,
+                rtol=_ACCURACY,
+                maxiter=limit,
+                M=inverse,
+                callback=lambda _: self._bar.update(),
+            )
+            z *= scale
+            return (back @ z).reshape(change.shape), z.reshape(L.shape), not failed
+
+        return solve
+
+    def _adjoint(self, Z: Array) -> tuple[Array, Array]:
+        first, second = self._L.conj().swapaxes(1, 2)
+        return first @ Z[0] + second @ Z[1], Z[0] @ first + Z[1] @ second
+
+
+def _matrix_of_B(problem: Problem) -> Any:
+    """From the entries of ΔP to those of its pencil."""
+    span, shape = problem.bound.span, problem.L.coefficients.shape
+    places = np.ravel_multi_index(np.broadcast_arrays(*span.index), shape)
+    B = scipy.sparse.kron(span.B, scipy.sparse.identity(places[0].size), format="coo")
+    size = math.prod(shape), B.shape[1]
+    return scipy.sparse.csr_array((B.data, (places.ravel()[B.row], B.col)), shape=size)
+
+
+def _factored(L: Array, penalty: Any) -> Callable[[Array], Array]:
+    """Solves with S S* + penalty, shifted just enough to be definite in floating point."""
+    _, p, q = L.shape
+    shift = 1e-15
+    while True:
+        matrix = penalty.toarray().astype(L.dtype, copy=False)
+        blocks = matrix.reshape(2, p, q, 2, p, q)
+        np.einsum("jacKbc->cjaKb", blocks)[...] += np.einsum("jac,Kbc->jaKb", L, L.conj())
+        np.einsum("jacKad->ajcKd", blocks)[...] += np.einsum("jac,Kad->jcKd", L, L.conj())
+        np.fill_diagonal(matrix, matrix.diagonal() * (1 + shift) + shift**2)
+        try:
+            factor = scipy.linalg.cho_factor(matrix, overwrite_a=True)
+        except np.linalg.LinAlgError:
+            shift *= 30
+        else:
+            return partial(scipy.linalg.cho_solve, factor, check_finite=False)
