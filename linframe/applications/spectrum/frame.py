@@ -1,0 +1,299 @@
+"""A square polynomial in units of the solver's choosing.
+
+All scaling is by powers of two, and so exact. The steps touch P only through the values of its
+basis and products with its coefficients, which may be sparse.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import attrs
+import numpy as np
+import scipy.sparse
+
+from linframe.polynomial import MONOMIAL, Basis
+from linframe.support import matrices
+from linframe.support.arrays import Array, times_power_of_two
+from linframe.support.doubled import Doubled
+from linframe.support.matrices import Matrix, entries, product, with_entries
+from linframe.support.precise import Sliced
+
+# The exponent that stands for a zero. Anything below ABSENT / 2 is one.
+ABSENT = -(2**24)
+# Entrywise work is done on this many entries at a time, which stay in the processor's cache.
+_CHUNK = 12_000
+
+
+class Values(NamedTuple):
+    """At [k, j], φ_k(λ_j) = (high + low)·2^exponents; its slope in t and its size likewise."""
+
+    high: Array
+    low: Array
+    slopes: Array
+    sizes: Array
+    exponents: Array
+    logs: Array
+
+
+@attrs.frozen(eq=False, slots=False)
+class Problem:
+    """P, with λ = 2^variable·t. The steps work with t.
+
+    Attributes
+    ----------
+    tall
+        A₀, …, A_d, one below the other.
+    uncertain
+        Bounds on the entries, in proportion to which they are uncertain; by default their moduli.
+    """
+
+    tall: Matrix
+    basis: Basis = MONOMIAL
+    variable: int = 0
+    uncertain: Array | None = None
+
+    @classmethod
+    def of(cls, coefficients: Sequence[Matrix] | Array, basis: Basis) -> Self:
+        """From dense or sparse coefficients, with λ in a unit that is typical of the spectrum."""
+        if isinstance(coefficients, np.ndarray):
+            problem = cls(coefficients.reshape(-1, coefficients.shape[-1]), basis)
+        else:
+            problem = cls(scipy.sparse.csr_array(scipy.sparse.vstack(coefficients, "csr")), basis)
+        return attrs.evolve(problem, variable=problem._typical()) if basis is MONOMIAL else problem
+
+    @property
+    def n(self) -> int:
+        """The size of the coefficients."""
+        return int(self.tall.shape[1])
+
+    @property
+    def grade(self) -> int:
+        """d."""
+        return int(self.tall.shape[0]) // self.n - 1
+
+    @property
+    def dense(self) -> bool:
+        """Whether the coefficients are NumPy arrays."""
+        return isinstance(self.tall, np.ndarray)
+
+    @cached_property
+    def real(self) -> bool:
+        """Whether P(λ) is real for real λ."""
+        return self.tall.dtype.kind != "c" and self.basis.is_real(self.grade)
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """Whether P = Pᵀ, so that left eigenvectors are the conjugates of right ones."""
+        return all(map(matrices.is_symmetric, self.coefficients))
+
+    @property
+    def coefficients(self) -> list[Matrix]:
+        """A₀, …, A_d."""
+        return [self.tall[k * self.n : (k + 1) * self.n] for k in range(self.grade + 1)]
+
+    @cached_property
+    def exponents(self) -> Array:
+        """log₂ of the stored entries, rounded up."""
+        sizes = abs(entries(self.tall)) if self.uncertain is None else self.uncertain
+        return np.where(sizes == 0, ABSENT, np.frexp(sizes)[1]).astype(np.int32, copy=False)
+
+    def row_exponents(self, cols: Array) -> Array:
+        """At [k, i], the largest exponent in row i of A_k, once its columns are scaled."""
+        exponents = self.exponents + matrices.along_columns(self.tall, cols.astype(np.int32))
+        return matrices.row_maxima(self.tall, exponents, ABSENT).reshape(-1, self.n)
+
+    def values(self, points: Array) -> Values:
+        """The basis at finite points t."""
+        high, low, slopes, exponents = self.basis.precise_values(points, self.grade)
+        # Near a root of φ_k, its slope tells how much its coefficient counts.
+        sizes = abs(high) + abs(slopes * points) / self.grade
+        exponents = exponents + self.variable * np.arange(self.grade + 1)[:, None]
+        logs = np.where(sizes > 0, exponents + np.frexp(sizes)[1], ABSENT)
+        return Values(high, low, slopes, sizes, exponents, logs)
+
+    def log_sizes(self, point: complex) -> Array:
+        """log₂ of the factor with which each coefficient counts at t, roughly."""
+        if 0 < abs(point) < np.inf:
+            return self.values(np.array([point])).logs[:, 0]
+        logs = self.basis.expansion(point, self.grade, 1).exponents[0]
+        return np.maximum(logs + self.variable * np.arange(self.grade + 1), ABSENT)
+
+    def _typical(self) -> int:
+        """The median over the rows of log₂|λ| where their first and last terms are equal."""
+        rows = self.row_exponents(np.zeros(self.n, int))
+        present = rows > ABSENT // 2
+        first, last = present.argmax(axis=0), self.grade - present[::-1].argmax(axis=0)
+        i = np.flatnonzero(present.any(axis=0) & (last > first))
+        if len(i):
+            return int(np.median((rows[first[i], i] - rows[last[i], i]) / (last - first)[i]))
+        k, levels = np.flatnonzero(present.any(axis=1)), rows.max(axis=1)
+        return int((levels[k[0]] - levels[k[-1]]) / (k[-1] - k[0])) if len(k) > 1 else 0
+
+
+class Weights(NamedTuple):
+    """At [k, j], the factor of a frame's B_k at point j, with its slope and its size.
+
+    Each column is divided by a power of two, its *top*, which makes its largest size about one.
+    """
+
+    values: Doubled
+    slopes: Array
+    sizes: Array
+
+
+@attrs.frozen(eq=False, slots=False)
+class Frame:
+    """The coefficients B_k = 2^(rows[i] + cols[j] − levels[k])·A_k[i, j], each of order one."""
+
+    problem: Problem
+    rows: Array
+    cols: Array
+
+    @cached_property
+    def _row_exponents(self) -> Array:
+        return np.asarray(self.problem.row_exponents(self.cols) + self.rows)
+
+    @cached_property
+    def present(self) -> Array:
+        """Which coefficients are not zero."""
+        return np.asarray(self._row_exponents.max(axis=1) > ABSENT // 2)
+
+    @cached_property
+    def levels(self) -> Array:
+        """A zero coefficient has the level that its neighbours suggest."""
+        k = np.arange(self.problem.grade + 1)
+        steps, present = k * self.problem.variable, self.present
+        if not present.any():
+            return -steps
+        levels = self._row_exponents.max(axis=1) + steps
+        return np.asarray(np.interp(k, k[present], levels[present]).astype(int) - steps)
+
+    @cached_property
+    def tall(self) -> Matrix:
+        """B₀, …, B_d, one below the other."""
+        return self._scaled(self.problem.tall)
+
+    @cached_property
+    def blocks(self) -> list[tuple[int, Matrix]]:
+        """k and B_k, for each that is not zero."""
+        n = self.problem.n
+        return [(k, self.tall[k * n : (k + 1) * n]) for k in np.flatnonzero(self.present).tolist()]
+
+    @cached_property
+    def magnitudes(self) -> Matrix:
+        """The bounds on their entries."""
+        if self.problem.uncertain is not None:
+            return self._scaled(self.problem.uncertain)
+        return with_entries(self.tall, abs(entries(self.tall)))
+
+    @cached_property
+    def sliced(self) -> Sliced:
+        """``tall``, ready for precise products."""
+        return Sliced(self.tall)
+
+    def _scaled(self, tall: Matrix) -> Matrix:
+        rows = (self.rows - self.levels[:, None]).ravel()
+        return matrices.scaled(tall, rows.astype(np.int32), self.cols.astype(np.int32))
+
+    def fresh(self) -> "Frame":
+        """The same frame, without the large arrays that this one has computed."""
+        return attrs.evolve(self)
+
+    def weights(self, values: Values, leaders: Array | None = None) -> Weights:
+        """For finite points. Those with the same entry in ``leaders`` share that point's top."""
+        high, low, slopes, sizes, exponents, logs = values
+        logs = logs + self.levels[:, None]
+        top = logs[self.present].max(axis=0, initial=ABSENT)
+        top = np.where(top > ABSENT // 2, top, logs.max(axis=0))
+        top = top if leaders is None else top[leaders]
+        shifts = np.minimum(exponents + self.levels[:, None] - top, 400)
+        high, low, slopes = (times_power_of_two(part, shifts) for part in (high, low, slopes))
+        return Weights(Doubled(high, low), slopes, np.ldexp(sizes, shifts) * self.present[:, None])
+
+    def weights_at(self, points: Array) -> Weights:
+        """For points that may be 0 or ∞. At ∞ the slopes are with respect to 1/t."""
+        ends = (points == 0) | np.isinf(points)
+        (high, low), slopes, sizes = self.weights(self.problem.values(np.where(ends, 1, points)))
+        for point in np.unique(points[ends]):
+            series, at = self.series(point.real, 2, first=True)[0], points == point
+            kind = np.result_type(high, series.high)
+            high, low, slopes = (part.astype(kind, copy=False) for part in (high, low, slopes))
+            high[:, at], slopes[:, at] = series.high[..., None]
+            low[:, at], sizes[:, at] = series.low[0, :, None], (abs(series.high[0]) * self.present)[:, None]
+        return Weights(Doubled(high, low), slopes, sizes)
+
+    def series(
+        self, point: complex, count: int, unit: int = 0, *, first: bool = False
+    ) -> tuple[Doubled, int]:
+        """At [j, k], the factor of τʲB_k where t or 1/t is point + 2^unit·τ, over 2^top; and top.
+
+        That makes the largest factor about one or, with ``first``, the largest in the first row.
+        """
+        high, low, exponents = self.problem.basis.expansion(point, self.problem.grade, count)
+        exponents = exponents + self.offsets + unit * np.arange(count)[:, None]
+        counted = np.where((high != 0) & self.present, exponents, ABSENT).max(axis=1)
+        top = int(counted[0] if first and counted[0] > ABSENT else counted.max())
+        top = top if top > ABSENT else int(exponents.max())
+        shifts = np.minimum(exponents - top, 400)
+        return Doubled(times_power_of_two(high, shifts), times_power_of_two(low, shifts)), top
+
+    @cached_property
+    def offsets(self) -> Array:
+        """P in this frame is Σ 2^offsets[k]·φ_k(t)·B_k."""
+        return self.levels + np.arange(len(self.levels)) * self.problem.variable
+
+    def at(self, factors: Array, *, magnitudes: bool = False) -> Matrix:
+        """Σ factors[k]·B_k, or the bounds on its entries."""
+        tall, n = self.tall, self.problem.n
+        if magnitudes:
+            tall, factors = self.magnitudes, abs(factors)
+        elif factors.dtype.kind == "c" and not factors.imag.any():
+            factors = factors.real
+        if isinstance(tall, np.ndarray):
+            return (factors @ tall.reshape(-1, n * n)).reshape(n, n)
+        total = scipy.sparse.csr_array((n, n))
+        for k in np.flatnonzero(factors):
+            total = total + factors[k] * tall[k * n : (k + 1) * n]
+        return total
+
+    def products(self, X: Array) -> Array:
+        """B_k X at [k]."""
+        return product(self.tall, X).reshape(-1, *X.shape)
+
+    def precise_products(self, X: Array) -> Doubled:
+        """The same in about twice the working precision."""
+        return Doubled(*(part.reshape(-1, *X.shape) for part in self.sliced.times(X)))
+
+    def apply(self, factors: Array, X: Array) -> Array:
+        """Column j is Σ_k factors[k, j]·B_k·X[:, j]."""
+        return combined(factors, self.products(X))
+
+    def apply_adjoint(self, factors: Array, Y: Array, *, magnitudes: bool = False) -> Array:
+        """The same with the adjoints of those sums."""
+        stack = (factors[:, None] * Y.conj()).reshape(-1, Y.shape[1])
+        return product((self.magnitudes if magnitudes else self.tall).T, stack).conj()
+
+    def residuals(self, weights: Weights, X: Array) -> tuple[Array, Array]:
+        """The columns P(t)x, in spite of the cancellation, and the columns P′(t)x."""
+        products = self.precise_products(X)
+        factors = weights.values.at(np.s_[:, None])
+        return precise_sum(factors, products).high, combined(weights.slopes, products.high + products.low)
+
+    def row_sizes(self, sizes: Array) -> Array:
+        """At [i, j], about the largest term in row i of P at point j."""
+        maxima = np.ldexp(1.0, np.maximum(self._row_exponents - self.levels[:, None], -1100))
+        return np.asarray(maxima.T @ sizes + 1e-290)
+
+
+def combined(factors: Array, products: Array) -> Array:
+    """Column j is Σ_k factors[k, j]·products[k, :, j]."""
+    return np.asarray(np.einsum("kj,kij->ij", factors, products))
+
+
+def precise_sum(factors: Doubled, terms: Doubled) -> Doubled:
+    """Σ_k factors[k]·terms[k], where the factors are the same for all rows of the terms."""
+    count, rows, cols = terms.high.shape
+    step = max(_CHUNK // (count * cols), 1)
+    chunks = [terms.at(np.s_[:, i : i + step]).dot(factors) for i in range(0, rows, step)]
+    return Doubled(*(np.concatenate(parts) for parts in zip(*chunks, strict=True)))

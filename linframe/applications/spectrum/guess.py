@@ -1,0 +1,177 @@
+"""The first guess at all eigenvalues: the Schur form of one standard eigenproblem.
+
+That takes a fraction of the time of QZ. The same form gives both sets of eigenvectors, and solves
+P(t)e = r for all eigenvalues at once, whether or not there is a basis of eigenvectors.
+"""
+
+import math
+
+import attrs
+import numpy as np
+import scipy.linalg
+
+from linframe.applications.spectrum.frame import Frame, Weights, combined
+from linframe.applications.spectrum.parts import Part
+from linframe.applications.spectrum.shifted import Shifted
+from linframe.polynomial import MONOMIAL
+from linframe.support.arrays import Array, Mask
+from linframe.support.kernels import lapack
+from linframe.support.matrices import product
+
+# A shift that multiplies rounding errors by no more than this is taken without trying others.
+_HARMLESS = 1e5
+_BLOCK = 32
+
+
+def best_shift(frame: Frame, exponent: int, sizes: Array, taken: list[complex]) -> Shifted | None:
+    """P inverted at ∞, at 0 or at some point of size 2^exponent, but not at those ``taken``."""
+    problem = frame.problem
+    if problem.basis is MONOMIAL:
+        centre, radius, shifts = 0.0, 2.0**exponent, [math.inf, 0.0]
+    else:
+        (centre, radius), shifts = problem.basis.disc(problem.grade), [math.inf]
+    best, least = None, math.inf
+    for shift in [*shifts, centre + 0.6180339 * radius, centre - 0.8660254 * radius]:
+        if shift not in taken:
+            operator = Shifted(frame, shift, exponent, sizes)
+            if (growth := operator.growth()) < least:
+                best, least = operator, growth
+            if least <= _HARMLESS:
+                break
+    return best
+
+
+@attrs.frozen(eq=False)
+class Guess:
+    """T = D Z G U (D Z G)⁻¹: D is diagonal, Z unitary, G made of 2×2 rotations, U triangular.
+
+    ``homes`` are the places on U's diagonal of the eigenvalues that are to be refined.
+    """
+
+    operator: Shifted
+    homes: Array
+    _scales: Array
+    _unitary: Array
+    _rotations: tuple[Array, Array, Array]
+    _triangle: Array
+
+    @classmethod
+    def of(cls, operator: Shifted, ends: list[Part]) -> "Guess | None":
+        """The Schur form, whose leading part holds the chains at 0 and ∞; None if LAPACK fails."""
+        T = operator.matrix()
+        if not np.isfinite(T).all():
+            return None
+        T, _, _, scales, _ = lapack("gebal", T)(T, scale=1, permute=0, overwrite_a=1)
+        known = [operator.embedded(end.frame, end.pinned.stack) for end in ends if end.pinned]
+        count = sum(W.shape[1] for W in known)
+        try:
+            if count:
+                W = np.hstack(known) / scales[:, None]
+                Z = scipy.linalg.qr(W, check_finite=False)[0]
+                U = Z.conj().T @ T @ Z
+                S, Q = scipy.linalg.schur(U[count:, count:], check_finite=False)
+                U[:count, count:] = U[:count, count:] @ Q
+                U, Z[:, count:] = np.triu(U), Z[:, count:] @ Q
+                U[count:, count:] = S
+            else:
+                U, Z = scipy.linalg.schur(T, overwrite_a=True, check_finite=False)
+        except np.linalg.LinAlgError:
+            return None
+        rotations, U = _triangular(U)
+        return cls(operator, np.arange(count, len(U)), scales[:, None], Z, rotations, U)
+
+    @property
+    def values(self) -> Array:
+        """The guesses at t."""
+        return self.operator.points(self._triangle.diagonal()[self.homes])
+
+    def only(self, chosen: Array) -> "Guess":
+        """The same, for some of the eigenvalues."""
+        return attrs.evolve(self, homes=self.homes[chosen])
+
+    def vectors(self, *, left: bool) -> Array:
+        """The guesses at the right or left eigenvectors."""
+        U, homes, columns = self._triangle, self.homes, np.arange(len(self.homes))
+        thetas = U.diagonal()[homes]
+        # Among nearly equal eigenvalues, the Schur vectors are the better basis.
+        skipped = abs(U.diagonal()[:, None] - thetas) <= 1e-10 * abs(thetas)
+        V = _solved(U, thetas, U[homes].conj().T if left else U[:, homes], skipped, left)
+        V[homes, columns] = 1
+        V = self._outward(V, left)
+        return self.operator.leaving(V) if left else self.operator.right_vectors(V)
+
+    def solve(
+        self, points: Array, weights: Weights, R: Array, members: Mask, *, adjoint: bool = False
+    ) -> Array:
+        """As ``Resolvent`` describes."""
+        operator, (n, count) = self.operator, R.shape
+        mixtures = operator.mixtures(points, weights)
+        largest = abs(mixtures).max(axis=0)
+        mixtures /= largest
+        mixtures /= (abs(mixtures) ** 2).sum(axis=0) * largest
+        skipped = np.zeros((len(self._triangle), count), bool)
+        skipped[self.homes] = members
+        B = (mixtures[:, None] * R).reshape(-1, count) if adjoint else operator.entering(R)
+        V = _solved(self._triangle, operator.thetas(points), self._inward(B, adjoint), skipped, adjoint)
+        V = self._outward(V, adjoint)
+        return operator.leaving(V) if adjoint else combined(mixtures.conj(), V.reshape(-1, n, count))
+
+    def _inward(self, B: Array, adjoint: bool) -> Array:
+        B = B * self._scales if adjoint else B / self._scales
+        return _rotated(product(self._unitary.conj().T, B).astype(complex, copy=False), self._rotations, -1)
+
+    def _outward(self, V: Array, adjoint: bool) -> Array:
+        V = product(self._unitary, _rotated(V, self._rotations, 1))
+        V *= 1 / self._scales if adjoint else self._scales
+        return V
+
+
+def _triangular(U: Array) -> tuple[tuple[Array, Array, Array], Array]:
+    """The rotations that split the 2×2 blocks of a real Schur form, and the result."""
+    first = np.flatnonzero(U.diagonal(-1))
+    above, below = U[first, first + 1].real, U[first + 1, first].real
+    # LAPACK's blocks are [[a, b], [c, a]], with the eigenvector (±√|b|, i√|c|) for a + i√|bc|.
+    p, q = np.sqrt(abs(above)), np.sqrt(abs(below))
+    values, length = U[first, first] + 1j * p * q, np.hypot(p, q)
+    rotations = first, (np.sign(above) * p / length)[:, None], (q / length)[:, None]
+    if len(first):
+        U = _rotated(np.array(U.T, complex, order="C"), rotations, 1)
+        U = _rotated(np.ascontiguousarray(U.T), rotations, -1)
+        U[first + 1, first], U[first, first], U[first + 1, first + 1] = 0, values, values.conj()
+    return rotations, np.ascontiguousarray(U, complex)
+
+
+def _rotated(V: Array, rotations: tuple[Array, Array, Array], sign: int) -> Array:
+    """Overwrite V with G V, or for the sign −1 with Gᴴ V."""
+    first, cosines, sines = rotations
+    sines = 1j * sign * sines
+    for start in range(0, len(first), _BLOCK):
+        rows, c, s = (x[start : start + _BLOCK] for x in (first, cosines, sines))
+        upper, lower = V[rows], V[rows + 1]
+        V[rows], V[rows + 1] = c * upper + s * lower, s * upper + c * lower
+    return V
+
+
+def _solved(U: Array, thetas: Array, B: Array, skipped: Mask, adjoint: bool) -> Array:
+    """Column j solves (θ_j − U)v = b_j or its adjoint, less the skipped equations and unknowns."""
+    V = np.array(B, complex, order="C")
+    if adjoint:
+        np.conjugate(V, out=V)
+
+    def solve(low: int, high: int) -> None:
+        if high - low > _BLOCK:
+            middle = (low + high) // 2
+            first, second = (slice(low, middle), slice(middle, high))[:: 1 if adjoint else -1]
+            solve(first.start, first.stop)
+            V[second] += (U[first, second].T if adjoint else U[second, first]) @ V[first]
+            solve(second.start, second.stop)
+            return
+        gaps = thetas - U.diagonal()[low:high, None]
+        inverses = np.where(skipped[low:high] | (gaps == 0), 0, 1 / gaps)
+        for i in range(low, high) if adjoint else reversed(range(low, high)):
+            done = slice(low, i) if adjoint else slice(i + 1, high)
+            V[i] += (U[done, i] if adjoint else U[i, done]) @ V[done]
+            V[i] *= inverses[i - low]
+
+    solve(0, len(U))
+    return np.conjugate(V, out=V) if adjoint else V

@@ -1,0 +1,186 @@
+"""Newton's method for many eigenvalues at once, and the test that each has to pass.
+
+With y scaled so that yᴴP′(t)x = 1, the correction of t is δ = −yᴴP(t)x. The resolvent gives the
+correction e of x, and leaves the residual s = P(t)(x + e) + δP′(t)x. The error of t + δ is then
+yᴴ(s + δP′(t)e) + O(δ²), with the exact y. That is of second order, however y and e were found.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from linframe.applications.spectrum.frame import Frame, Weights, combined
+from linframe.applications.spectrum.parts import (
+    Part,
+    Resolvent,
+    clusters,
+    larger_groups,
+    rescaled,
+    snapped,
+)
+from linframe.support.arrays import EPS, Array, Mask
+
+# Relative errors: one that ends the iteration at once, and one that is enough after a second step.
+_AIM = 2.0**-64
+_ENOUGH = 2.0**-55
+_STEPS = 8
+# Eigenvalues form a group when they are closer than the first, and never if beyond the second.
+_NEAR, FAR = 1e-10, 1e-5
+
+
+def refined(
+    frame: Frame, resolvent: Resolvent, guesses: Array, starts: Array, X: Array, Y: Array | None
+) -> tuple[Part, Array]:
+    """The part that keeps the eigenvalues that passed, and values near each; NaN if none.
+
+    ``guesses`` are the resolvent's own eigenvalues. Of a real P's, those below the real axis are
+    left out unless they are within ``FAR`` of it. Y is None if P is symmetric.
+    """
+    real, count = frame.problem.real, len(starts)
+    mirrored = real & (guesses.imag > FAR * abs(guesses))
+    values, errors = starts.astype(complex), np.full(count, np.inf)
+    X, Y = _unit(X), None if Y is None else _unit(Y)
+    passed, hopeful, radii = np.zeros(count, bool), np.ones(count, bool), np.zeros(count)
+    clues = np.full(count, np.nan, complex)
+    for step in range(_STEPS + 1):
+        hopeful &= np.isfinite(values) & (values != 0)
+        values = np.where(hopeful, values, np.nan)
+        radii = np.clip(np.fmax(radii, 1e3 * abs(values - guesses)), _NEAR * abs(values), FAR * abs(values))
+        groups = clusters(values, radii / 2)
+        active = np.flatnonzero(np.isin(groups, groups[hopeful & ~passed]))
+        if not len(active) or step == _STEPS:
+            break
+        points, members = values[active], groups[:, None] == groups[active]
+        leaders = np.searchsorted(active, groups[active])
+        weights = frame.weights(frame.problem.values(points), leaders)
+        x = X[:, active]
+        y = transposed(frame, x) if Y is None else Y[:, active]
+        if step and Y is not None:
+            y = y - resolvent.solve(points, weights, frame.apply_adjoint(weights.values.high, y), members, adjoint=True)
+        others = np.concatenate([values, values[mirrored].conj()])
+        gaps = abs(others[:, None] - points)
+        gaps[:count][members] = np.inf
+        gaps[np.isnan(gaps)] = np.inf
+        curvature = (1 / gaps).sum(axis=0) + frame.problem.grade / abs(points)
+        new, x, y, bounds, conditions, defects = _step(
+            frame, resolvent, points, weights, x, y, leaders, members, curvature
+        )
+        relative = np.nan_to_num(bounds / abs(new), nan=np.inf)
+        # Rounding x and y to floats leaves an error that grows as the condition number squared.
+        limit = _ENOUGH * np.maximum(conditions / 1e8, 1) ** 2 if step else _AIM
+        good = (relative <= limit) & (conditions < 1e13) & (defects <= _ENOUGH)
+        good &= gaps.min(axis=0) > np.maximum(_NEAR / 2 * abs(new), 100 * bounds)
+        good = ~np.isin(leaders, leaders[~good])
+        hopeful[active] = good | (step < 2) | (bounds < errors[active] / 4)
+        values[active], errors[active], passed[active] = new, bounds, good
+        X[:, active] = x
+        if Y is not None:
+            Y[:, active] = y
+        # At a defective eigenvalue the first step can fail outright.
+        close = (relative < 0.01) & (abs(new - points) < abs(points) / 16)
+        clues[active[close]] = new[close]
+        if not step:
+            clues[active[~np.isfinite(new)]] = points[~np.isfinite(new)]
+    final = snapped(values, np.where(passed, errors, 0))
+    errors += abs(final - values)
+    kept = passed & ~(real & (final.imag < 0)) & ~(mirrored & (final.imag == 0))
+    if real:
+        kept &= _made_real([X] if Y is None else [X, Y], kept & (final.imag == 0), groups)
+    Y = transposed(frame, X) if Y is None else Y
+    return Part(frame, final, errors, X, Y, groups, kept, resolvent), clues
+
+
+def transposed(frame: Frame, X: Array) -> Array:
+    """The left eigenvectors of a symmetric P."""
+    difference = frame.cols - frame.rows
+    return rescaled(X.conj(), difference)[0] if np.ptp(difference) else X.conj()
+
+
+def _step(
+    frame: Frame,
+    resolvent: Resolvent,
+    points: Array,
+    weights: Weights,
+    X: Array,
+    Y: Array,
+    leaders: Array,
+    members: Mask,
+    curvature: Array,
+) -> tuple[Array, ...]:
+    """New t, x and y; bounds on the errors of t; its condition numbers; the residuals of x."""
+    R, D = frame.residuals(weights, X)
+    groups, original = larger_groups(leaders), Y
+    Y = Y / _inner(Y, D).conj()
+    for group in groups:
+        Y[:, group] = original[:, group] @ _inverse(D[:, group].conj().T @ original[:, group])
+    steps = -_inner(Y, R)
+    rest, moves = R + D * steps, abs(steps)
+    blocks = [-Y[:, group].conj().T @ R[:, group] for group in groups]
+    for group, block in zip(groups, blocks, strict=True):
+        rest[:, group] = R[:, group] + D[:, group] @ block
+        size = abs(block).sum(axis=0).max()
+        moves[group] = np.sqrt(size * (size + abs(points[group] - points[group[0]]).max()))
+    E = -resolvent.solve(points, weights, rest, members)
+    products, rows = frame.products(E), frame.row_sizes(weights.sizes)
+    unexplained = abs(rest + combined(weights.values.high, products)) / rows
+    bends = combined(weights.slopes, products)
+    turns, y, e = abs(_inner(Y, bends)), abs(Y), abs(E)
+    spread = frame.apply_adjoint(weights.sizes, y, magnitudes=True)
+    conditions = _inner(spread, abs(X)) / abs(points)
+    for group in groups:
+        turns[group] = abs(Y[:, group].conj().T @ bends[:, group]).sum(axis=0).max()
+        y[:, group] = y[:, group].sum(axis=1, keepdims=True)
+    # The small entries of y are not known, so all count as much as the largest.
+    heavy = y * rows
+    bounds = heavy.max(axis=0) * unexplained.sum(axis=0) + moves * (turns + moves * curvature)
+    bounds += EPS * (4 * _inner(y, abs(R)) + _inner(spread, e) + moves * conditions)
+    bounds += frame.sliced.precision * heavy.sum(axis=0)
+    defects = unexplained.max(axis=0) + e.max(axis=0) * (moves * curvature + EPS)
+    new, X = points + steps, X + E
+    for group, block in zip(groups, blocks, strict=True):
+        new[group], C, bounds[group] = _diagonalised(points[group], block, bounds[group].max())
+        X[:, group], Y[:, group] = X[:, group] @ C, Y[:, group] @ _inverse(C).conj().T
+    largest = abs(X).max(axis=0)
+    return new, X / largest, Y * largest, bounds, conditions, defects
+
+
+def _diagonalised(points: Array, block: Array, bound: float) -> tuple[Array, Array, float]:
+    """The eigenvalues and eigenvectors of diag(points) + block, and their error."""
+    centre, count = points[0], len(points)
+    # Rotating by noise would spoil the basis of a multiple eigenvalue.
+    noise = (abs(block) <= max(bound, _AIM / 16 / count * abs(centre))) & ~np.eye(count, dtype=bool)
+    bound += abs(block * noise).sum(axis=0).max()
+    matrix = np.where(noise, 0, block) + np.diag(points - centre)
+    with suppress(np.linalg.LinAlgError):
+        offsets, C = np.linalg.eig(matrix)
+        bound += EPS * abs(matrix).max()
+        return centre + offsets, C, bound * float(np.linalg.cond(C))
+    return points, np.eye(count), np.inf
+
+
+def _made_real(sides: list[Array], real: Mask, groups: Array) -> Mask:
+    """Give the real eigenvalues real vectors, in place. Tells where they stay independent."""
+    largest = sides[0][abs(sides[0][:, real]).argmax(axis=0), real]
+    sound = np.ones(len(real), bool)
+    for M in sides:
+        turned = M[:, real] * (abs(largest) / largest)
+        # Unlike the real parts of two conjugate vectors, these sums are independent.
+        M[:, real] = turned.real + turned.imag
+        for group in larger_groups(groups):
+            if real[group].sum() > 1:
+                sound[group] &= np.linalg.cond(_unit(M[:, group[real[group]]])) < 1e8
+    return sound
+
+
+def _inner(Y: Array, X: Array) -> Array:
+    return np.asarray(np.einsum("ij,ij->j", Y.conj(), X))
+
+
+def _inverse(M: Array) -> Array:
+    with suppress(np.linalg.LinAlgError):
+        return np.linalg.inv(M)
+    return np.full_like(M, np.nan)
+
+
+def _unit(X: Array) -> Array:
+    return np.asarray(X / abs(X).max(axis=0), complex)

@@ -1,0 +1,117 @@
+"""The eigenproblem as that of one matrix T, by inverting P at a shift σ, which may be ∞.
+
+The basis obeys K(t)φ(t) = 0, for a pencil K of shape d × (d+1). Write that as K_a φ = K_b φ/θ,
+with K_a = K(σ) and θ = 1/(t − σ); at σ = ∞, K_a is K's leading coefficient and θ = t. Then
+
+    T = K_b K_a⁺ ⊗ I − K_b φ(σ) ⊗ P(σ)⁻¹ [A₀ … A_d] (K_a⁺ ⊗ I)
+
+has the eigenvalues θ, with eigenvectors K_a φ(t) ⊗ x. For monomials and σ = ∞ it is the companion
+matrix, and for Chebyshev polynomials the colleague matrix.
+"""
+
+import cmath
+
+import numpy as np
+
+from linframe.applications.spectrum.frame import Frame, Problem, Weights
+from linframe.polynomial import MONOMIAL
+from linframe.support.arrays import Array, times_power_of_two
+from linframe.support.matrices import Factors, product
+
+
+def typical_sizes(problem: Problem, exponent: int) -> Array:
+    """log₂|φ_k| where |t| = 2^exponent or, for other bases than monomials, in their own region."""
+    grade = problem.grade
+    if problem.basis is MONOMIAL:
+        return np.arange(grade + 1) * exponent
+    centre, radius = problem.basis.disc(grade)
+    points = centre + radius * np.cos(np.linspace(0, np.pi, 2 * grade + 3))
+    high, _, _, exponents = problem.basis.precise_values(points, grade)
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.rint((np.log2(abs(high)) + exponents).max(axis=1)).astype(int))
+
+
+class Shifted:
+    """T, as an operator on stacks of d blocks, scaled for t of size 2^exponent.
+
+    ``sizes`` are the ``typical_sizes`` there.
+    """
+
+    def __init__(self, frame: Frame, shift: complex, exponent: int, sizes: Array) -> None:
+        problem = frame.problem
+        self.frame, self.shift, self._unit = frame, shift, 2.0**exponent
+        self._shape = problem.grade, problem.n, -1
+        K = times_power_of_two(problem.basis.relations(problem.grade), sizes - sizes[:-1, None])
+        K[1] *= self._unit
+        K = times_power_of_two(K, 1 - np.frexp(abs(K).max(axis=(0, 2)))[1][:, None])
+        finite = cmath.isfinite(shift)
+        self._a, self._b = (K[0] + shift / self._unit * K[1], -K[1]) if finite else (K[1], -K[0])
+        inverse = np.linalg.solve(self._a @ self._a.conj().T, self._a).conj().T
+        levels = frame.offsets + sizes
+        self._levels = np.maximum(levels - levels[frame.present].max(), -900)
+        self._outer = self._b @ inverse
+        self._inner = np.ldexp(1.0 * frame.present, self._levels)[:, None] * inverse
+        at_shift = frame.series(shift, 1)[0].high[0]
+        self._factors = Factors(frame.at(at_shift))
+        self._gain = self._b @ times_power_of_two(at_shift, -self._levels)
+
+    def growth(self) -> float:
+        """An estimate of ‖T‖, by which rounding errors are multiplied."""
+        V = np.random.default_rng(0).standard_normal((self._shape[0] * self._shape[1], 1))
+        size = float(abs(self.times(V)).max())
+        return size if np.isfinite(size) else np.inf
+
+    def matrix(self) -> Array:
+        """T itself."""
+        d, n, _ = self._shape
+        B = np.tensordot(self._inner, self.frame.tall.reshape(d + 1, n, n), (0, 0))
+        solved = self._factors.solve(B.swapaxes(0, 1).reshape(n, d * n))
+        T = np.multiply.outer(-self._gain, solved).reshape(d, n, d, n)
+        T[:, np.arange(n), :, np.arange(n)] += self._outer
+        return T.reshape(d * n, d * n)
+
+    def times(self, V: Array) -> Array:
+        """T·V."""
+        blocks = V.reshape(self._shape)
+        Z = np.tensordot(self._inner, blocks, 1)
+        total = sum(product(B, Z[k]) for k, B in self.frame.blocks)
+        return np.tensordot(self._outer, blocks, 1).reshape(V.shape) - self.entering(total)
+
+    def entering(self, R: Array) -> Array:
+        """The b for which P(t)e = r becomes (θ − T)(ψ ⊗ e) = b; ``mixtures`` gives ψ."""
+        return np.multiply.outer(self._gain, self._factors.solve(R)).reshape(-1, R.shape[1])
+
+    def leaving(self, W: Array) -> Array:
+        """The adjoint of ``entering``. It turns left eigenvectors of T into those of P."""
+        mixed = np.tensordot(self._gain.conj(), W.reshape(self._shape), 1)
+        return self._factors.solve(mixed, adjoint=True)
+
+    def mixtures(self, points: Array, weights: Weights) -> Array:
+        """The columns ψ = K_a φ(t), scaled as the weights are."""
+        values = times_power_of_two(weights.values.high, -self._levels[:, None])
+        thetas = self.thetas(points)
+        return np.where(abs(thetas) > 1, self._b @ values / thetas, self._a @ values)
+
+    def embedded(self, frame: Frame, stack: Array) -> Array:
+        """The invariant subspace of T that belongs to an invariant pair, given in any frame."""
+        exponents = (self.frame.offsets - self._levels - frame.offsets)[:, None]
+        exponents = (exponents + frame.cols - self.frame.cols)[..., None]
+        sizes = np.where(stack == 0, -(2**20), np.frexp(abs(stack))[1] + exponents)
+        Z = times_power_of_two(stack, exponents - sizes.max(axis=(0, 1)))
+        return np.tensordot(self._a, Z, 1).reshape(-1, stack.shape[2])
+
+    def right_vectors(self, V: Array) -> Array:
+        """Eigenvectors of P from those of T: the largest block of each."""
+        blocks = V.reshape(self._shape)
+        best = abs(blocks).max(axis=1).argmax(axis=0)
+        return np.take_along_axis(blocks, best[None, None], 0)[0]
+
+    def thetas(self, points: Array) -> Array:
+        """θ for each t."""
+        finite = cmath.isfinite(self.shift)
+        return self._unit / (points - self.shift) if finite else points / self._unit
+
+    def points(self, thetas: Array) -> Array:
+        """t for each θ."""
+        finite = cmath.isfinite(self.shift)
+        return self.shift + self._unit / thetas if finite else thetas * self._unit
