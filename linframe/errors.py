@@ -65,6 +65,10 @@ class InputTypeError(LinframeError, TypeError):
 class FileAccessError(InputError, OSError):
     """A file cannot be opened or written."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Dask's way of pickling an OSError would not find the fields.
+        return type(self), self.args, self.__dict__
+
 
 class ContractError(LinframeError, ValueError):
     """A subclass of ``Linearization`` breaks its contract."""

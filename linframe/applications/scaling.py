@@ -39,7 +39,7 @@ class Scaling:
     def apply(self, P: MatrixPolynomial) -> MatrixPolynomial:
         """The scaled polynomial."""
         exponents = self.exponents(P.grade)[:, None, None]
-        return adopt(times_power_of_two(P.coefficients, exponents))
+        return adopt(times_power_of_two(P.coefficients, exponents), P.basis)
 
     def undo(self, P: MatrixPolynomial) -> MatrixPolynomial:
         """The polynomial whose scaled form is P."""

@@ -74,7 +74,19 @@ def _make_parser() -> argparse.ArgumentParser:
 
     eig = _with_polynomial(add("eig", commands.eig))
     eig.add_argument("--certify", action="store_true", help="also print the certificate")
+    eig.add_argument(
+        "--weights",
+        type=_weights,
+        metavar="W",
+        help="for --certify: relative (the default), absolute, or W0,W1,...; 0 freezes",
+    )
     eig.add_argument("--scale", choices=["auto", "none"], default="auto", help="default: auto")
+    eig.add_argument(
+        "--refine",
+        action=argparse.BooleanOptionalAction,
+        help="verify QZ's eigenvalues; the default unless --scale is none",
+    )
+    eig.add_argument("--output", metavar="FILE", help="save the result as .mat, .npz or .csv")
     eig.add_argument("--plot", metavar="FILE", help="draw the spectrum")
 
     structure = _with_polynomial(add("structure", commands.structure))

@@ -10,12 +10,12 @@ import numpy as np
 from linframe import gallery
 from linframe.analysis.reducer import StructuredReducer, fitting_form
 from linframe.applications.eigenstructure import eigenstructure
-from linframe.applications.polyeig import Eigensolution, polyeig
-from linframe.archive import check_reduction_path
+from linframe.applications.polyeig import Eigensolution, check_dimensions, polyeig
+from linframe.archive import check_eigensolution_path, check_reduction_path
 from linframe.cli import inputs
 from linframe.errors import InputError
 from linframe.linearization.bound import sized_form
-from linframe.linearization.registry import DEFAULT_FORM, as_linearization, linearization_classes
+from linframe.linearization.registry import linearization_classes
 from linframe.polynomial import PolynomialLike
 
 _MAX_SIZE = 10_000
@@ -48,14 +48,13 @@ def reduce(arguments: Namespace) -> Iterable[object]:
 
 
 def eig(arguments: Namespace) -> Iterable[object]:
-    """Print the eigenvalues of P with their backward errors."""
-    arguments.output = None
-    inputs.check_targets(arguments, check_reduction_path)
-    form = inputs.form(arguments) or as_linearization(DEFAULT_FORM)
-    limit = _MAX_SIZE if arguments.max_size is None else arguments.max_size
-    P = inputs.polynomial(arguments, lambda dims: sized_form(form, dims, limit, "polyeig"))
-    scale: Literal["auto"] | None = None if arguments.scale == "none" else "auto"
-    solution = polyeig(P, linearization=form, scale=scale, max_size=limit)
+    """Print the eigenvalues of P with their errors."""
+    inputs.check_targets(arguments, check_eigensolution_path)
+    if arguments.weights is not None and not arguments.certify:
+        raise InputError("--weights goes with --certify")
+    solution = _all_eigenvalues(arguments)
+    if arguments.output:
+        solution.save(arguments.output)
     if arguments.plot:
         from linframe.plotting import spectrum
 
@@ -63,18 +62,30 @@ def eig(arguments: Namespace) -> Iterable[object]:
     return _eigenvalues(solution, arguments)
 
 
+def _all_eigenvalues(arguments: Namespace) -> Eigensolution:
+    form = inputs.form(arguments)
+    limit = _MAX_SIZE if arguments.max_size is None else arguments.max_size
+    P = inputs.polynomial(arguments, lambda dims: check_dimensions(dims, form, limit))
+    scale: Literal["auto"] | None = None if arguments.scale == "none" else "auto"
+    return polyeig(P, linearization=form, scale=scale, refine=arguments.refine, max_size=limit)
+
+
 def _eigenvalues(solution: Eigensolution, arguments: Namespace) -> Iterator[object]:
+    values, backward, estimates = (
+        solution.eigenvalues,
+        solution.backward_errors,
+        solution.error_estimates,
+    )
     # Seventeen digits name a float exactly, as the certificate needs.
-    yield f"{'real part':>24} {'imaginary part':>24}   backward error"
-    for z, error in zip(solution.eigenvalues, solution.backward_errors, strict=True):
-        yield f"{z.real + 0:24.16e} {z.imag + 0:24.16e}   {error:.1e}"
-    infinite = np.count_nonzero(np.isinf(solution.eigenvalues))
+    yield f"{'real part':>24} {'imaginary part':>24}   backward error   error estimate"
+    for z, error, estimate in zip(values, backward, estimates, strict=True):
+        yield f"{z.real:24.16e} {z.imag:24.16e}   {error:<14.1e}   {estimate:.1e}"
     yield (
-        f"{len(solution.eigenvalues)} eigenvalues, {infinite} infinite; "
-        f"largest backward error {solution.backward_errors.max():.1e}"
+        f"{len(values)} eigenvalues, {np.count_nonzero(np.isinf(values))} infinite; "
+        f"largest backward error {backward.max():.1e}; largest error estimate {estimates.max():.1e}"
     )
     if arguments.certify:  # Last, so that the eigenvalues are printed even if it fails.
-        yield solution.certify()
+        yield solution.certify(**inputs.given(arguments, "weights"))
 
 
 def structure(arguments: Namespace) -> Iterable[object]:

@@ -3,6 +3,6 @@
 from linframe.applications.polyeig.certificate import Certificate
 from linframe.applications.polyeig.schur import schur_perturbation
 from linframe.applications.polyeig.solution import Eigensolution
-from linframe.applications.polyeig.solve import polyeig
+from linframe.applications.polyeig.solve import check_dimensions, polyeig
 
-__all__ = ["Certificate", "Eigensolution", "polyeig", "schur_perturbation"]
+__all__ = ["Certificate", "Eigensolution", "check_dimensions", "polyeig", "schur_perturbation"]

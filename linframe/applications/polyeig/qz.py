@@ -1,19 +1,21 @@
-"""One run of LAPACK's QZ on a scaled linearization."""
+"""One run of LAPACK's QZ on a linearization."""
 
+import math
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
+import scipy.linalg
 
-from linframe.applications.polyeig.tropical import block_exponents
 from linframe.applications.scaling import Scaling
+from linframe.applications.spectrum.parts import matching
 from linframe.errors import ContractError, ConvergenceError
 from linframe.linearization import Linearization
-from linframe.linearization.bound import checked_build
-from linframe.polynomial import MatrixPolynomial
-from linframe.support.arrays import EPS, Array, frobenius, times_power_of_two
+from linframe.linearization.bound import BoundForm
+from linframe.polynomial import MONOMIAL, MatrixPolynomial
+from linframe.support.arrays import EPS, Array, frobenius
 from linframe.support.kernels import lapack
 
 # From this size on, the time to accumulate Q is worth saving.
@@ -31,72 +33,53 @@ class SchurForm(NamedTuple):
 
 @attrs.frozen(eq=False, slots=False)
 class Run:
-    """A scaled pencil, whose eigenvalues and Schur form are each computed on demand.
-
-    ``pencil`` is ``form.build(scaled)``, with entry (i, j) multiplied by 2^(rows[i] + cols[j]).
-    """
+    """QZ on ``pencil``, which the form built from ``scaled``."""
 
     form: Linearization
     scaling: Scaling
     scaled: MatrixPolynomial
-    rows: Array
-    cols: Array
     pencil: Array
+    eigenvalues: Array
 
     @classmethod
-    def of(cls, form: Linearization, P: MatrixPolynomial, hull: Array | None) -> Self:
-        """Scaled for coefficients of norm 2^hull, or unscaled if there is no hull."""
-        scaling = Scaling() if hull is None else Scaling.for_norms(hull)
+    def of(cls, bound: BoundForm, P: MatrixPolynomial, *, scale: bool) -> Self:
+        """With ``scale``, P is scaled to norm one, and λ too if the form allows it."""
+        scaling = Scaling()
+        if scale and P.norm():
+            monomial = bound.scalable and P.basis is MONOMIAL
+            scaling = Scaling.of(P) if monomial else Scaling(0, -math.frexp(P.norm())[1])
         scaled = scaling.apply(P)
-        L = checked_build(form, scaled).coefficients
+        L = bound.build(scaled).coefficients
         size = P.shape[0] * P.grade
         if L.shape[1:] != (size, size):
             raise ContractError(
-                f"{form}: polyeig needs a pencil of size n·d = {size}, not {L.shape[1:]}"
+                f"{bound.form}: polyeig needs a pencil of size n·d = {size}, not {L.shape[1:]}"
             )
-        rows = cols = np.zeros(size, int)
-        if hull is not None:
-            rows, cols = block_exponents(form, hull + scaling.exponents(P.grade), size)
-        if rows.any() or cols.any():
-            L = times_power_of_two(L, rows[:, None] + cols)
-        return cls(form, scaling, scaled, rows, cols, L)
-
-    @cached_property
-    def eigenvalues(self) -> Array:
-        """Those of the scaled polynomial. ``schur`` fills them in, if it is asked for first."""
-        return _ggev(self.pencil)
-
-    @property
-    def unscaled_eigenvalues(self) -> Array:
-        """The eigenvalues of the polynomial as it was given."""
-        with np.errstate(over="ignore"):
-            values = times_power_of_two(self.eigenvalues, self.scaling.variable)
-        return np.where(np.isfinite(values), values, np.inf)
-
-    @property
-    def graded(self) -> int:
-        """The extent of the block scaling, in bits."""
-        return int(abs(self.rows).max() + abs(self.cols).max())
+        return cls(bound.form, scaling, scaled, L, _ggev(L))
 
     @cached_property
     def schur(self) -> SchurForm:
         """QZ with its factors. Keeping them does not change the arithmetic on the eigenvalues."""
         Q = None
-        if len(self.rows) >= _LARGE and not self.graded:
+        if len(self.eigenvalues) >= _LARGE:
             # Least squares gives Q several times faster than QZ's rotations accumulate it.
             found, S, _, Z = _gges(self.pencil, left=False)
             Q = _left_factor(self.pencil, S, Z)
         if Q is None:
             found, S, Q, Z = _gges(self.pencil, left=True)
-        return SchurForm(S, Q, Z, _matching(found, vars(self).setdefault("eigenvalues", found)))
+        return SchurForm(S, Q, Z, self._places(found))
 
+    def vectors(self, *, left: bool) -> Array:
+        """Eigenvectors of the pencil."""
+        L = self.pencil
+        found, V, *_ = scipy.linalg.eig(L[0], -L[1], left=left, right=not left, check_finite=False)
+        return np.asarray(V[:, np.argsort(self._places(found))])
 
-def homogeneous(eigenvalues: Array) -> tuple[Array, Array]:
-    """(α, β) with λ = α/β and the larger of the two equal to 1."""
-    large = abs(eigenvalues) > 1
-    beta = np.ones(len(eigenvalues), complex)
-    beta[large] = 1 / eigenvalues[large]
-    return np.where(large, 1, eigenvalues), beta
+    def _places(self, found: Array) -> Array:
+        """For each eigenvalue of a repeated run, the index of this run's."""
+        if np.array_equal(found, self.eigenvalues):
+            return np.arange(len(found))
+        return matching(found, self.eigenvalues)[1]
 
 
 def _ggev(L: Array) -> Array:
@@ -144,13 +127,3 @@ def _left_factor(L: Array, S: Array, Z: Array) -> Array | None:
         if frobenius(adjoint @ Q - np.eye(len(Q))) <= 20 * len(Q) * EPS:
             return Q
     return None
-
-
-def _matching(found: Array, given: Array) -> Array:
-    """For each eigenvalue found, the index of the nearest given one, in the chordal metric."""
-    if np.array_equal(found, given):
-        return np.arange(len(given))
-    from scipy.optimize import linear_sum_assignment  # Slow to import, and hardly ever needed.
-
-    (a, b), (c, d) = homogeneous(found), homogeneous(given)
-    return linear_sum_assignment(abs(np.outer(a, d) - np.outer(b, c)))[1]

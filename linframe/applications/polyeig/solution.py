@@ -1,80 +1,110 @@
-"""What ``polyeig`` returns."""
+"""What ``polyeig`` and ``polyeigs`` return."""
 
+import os
 import warnings
-from collections.abc import Callable, Iterator
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
 
-from linframe.applications.polyeig import residuals
-from linframe.applications.polyeig.certificate import (
-    Certificate,
-    by_interpolation,
-    by_reduction,
-    by_scaled_reduction,
-    confirm,
-    pencil_error,
-    size_on_hull,
-)
-from linframe.applications.polyeig.qz import Run
-from linframe.applications.polyeig.vectors import Side, eigenvectors, standardised
-from linframe.errors import ConvergenceError, NumericalWarning
+from linframe.analysis.weights import CheckedWeights, Weights, check_weights
+from linframe.applications.polyeig.certificate import Certificate
+from linframe.applications.polyeig.measures import Measures
+from linframe.applications.spectrum.frame import Problem
+from linframe.archive import save_eigensolution
+from linframe.errors import ConvergenceError, InputError, NumericalWarning
 from linframe.linearization import Linearization
-from linframe.polynomial import MatrixPolynomial, adopt
-from linframe.support.arrays import Array, frobenius, read_only
+from linframe.polynomial import MatrixPolynomial
+from linframe.support.arrays import EPS, Array, Mask, read_only, times_power_of_two
+from linframe.support.options import check_nonnegative
+
+_TWO_DIGITS = 1e-2
+_PRINTED = 24
 
 
-class Part(NamedTuple):
-    """The eigenvalues of a run that are used, as indices."""
+class Source(Protocol):
+    """Eigenvalues t = λ/2^variable in any order, and what follows from how they were found."""
 
-    run: Run
-    chosen: Array
+    @property
+    def problem(self) -> Problem: ...
 
+    @property
+    def points(self) -> Array: ...
 
-def merged(parts: list[Part]) -> Array:
-    """The chosen eigenvalues of all parts."""
-    return np.concatenate([run.unscaled_eigenvalues[chosen] for run, chosen in parts])
+    @property
+    def errors(self) -> Array: ...
+
+    def vectors(self, *, left: bool) -> Array: ...
+
+    def certificate(self, weights: CheckedWeights) -> Certificate: ...
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
 class Eigensolution:
-    """The spectrum of a square polynomial. Each part is computed on first use.
+    """Eigenvalues of a square polynomial. All else about them is computed on first use.
 
     Attributes
     ----------
     polynomial
         P, as it was given.
     linearization
-        The form that was asked for.
+        The form that was asked for, or else the default for P's basis.
     """
 
     polynomial: MatrixPolynomial
     linearization: Linearization
-    # The coefficients that were solved for. Those outside are zero, and give λ = 0 or ∞.
-    _span: slice
-    _parts: list[Part]
+    _source: Source
+    # Whether the solver has already warned of eigenvalues that it could not verify.
+    _checked: bool = True
 
     @cached_property
     def eigenvalues(self) -> Array:
         """All n·d, by increasing modulus, as complex numbers. Infinite ones are ``inf``."""
-        return read_only(self._unsorted[self._order])
+        if self._out_of_range.any():
+            warnings.warn(
+                "an eigenvalue is beyond the range of float64, and is returned as 0 or inf",
+                NumericalWarning,
+                stacklevel=3,
+            )
+        return read_only(self._values)
+
+    @cached_property
+    def error_estimates(self) -> Array:
+        """The relative error of each eigenvalue; at 0 the absolute error, and at ∞ that of 1/λ.
+
+        The true error is at most ten times as large.
+        """
+        points, variable = self._points, self._source.problem.variable
+        with np.errstate(all="ignore"):
+            errors = self._source.errors[self._order]
+            errors = np.ldexp(errors, variable * (points == 0) - variable * np.isinf(points))
+            errors += np.where(points == 0, 0, 5e-324 / abs(self._values))
+        errors[self._out_of_range] = np.finfo(float).tiny
+        if not self._checked:
+            warn_if_unverified(self._source, stacklevel=4)
+        return read_only(errors)
 
     @cached_property
     def right_vectors(self) -> Array:
         """Columns x of unit norm with P(λ)x = 0."""
-        return self._vectors("right")
+        return self._vectors(left=False)
 
     @cached_property
     def left_vectors(self) -> Array:
         """Columns y of unit norm with yᴴP(λ) = 0."""
-        return self._vectors("left")
+        return self._vectors(left=True)
 
     @cached_property
     def backward_errors(self) -> Array:
-        """``σ_min(P(λ)) / Σ|λ|ᵏ‖A_k‖₂`` for each eigenvalue; at ∞, σ_min(A_d) / ‖A_d‖₂."""
-        return read_only(residuals.backward_errors(self.polynomial, self.eigenvalues, self._norms))
+        """``σ_min(P(λ)) / Σ|λ|ᵏ‖A_k‖₂`` for each eigenvalue; at ∞, σ_min(A_d) / ‖A_d‖₂.
+
+        Below 5e-16 it is an upper bound. In another basis the divisor is Σ|φ_k(λ)|·max‖A_k‖₂.
+        """
+        errors = self._measures.residuals
+        if self._source.problem.dense and errors.max(initial=0) > 2 * EPS:
+            errors = self._measures.least_residuals(self.left_vectors)
+        return read_only(errors)
 
     @cached_property
     def condition_numbers(self) -> Array:
@@ -83,127 +113,138 @@ class Eigensolution:
         At 0 the error is the absolute one, and at ∞ that of 1/λ. The formula is for simple
         eigenvalues: it is huge or ``inf`` for a defective one.
         """
-        y, x = self.left_vectors.conj(), self.right_vectors
-        A, values = self.polynomial.coefficients, self.eigenvalues
-        forms = np.array([np.einsum("ij,ij->j", y, A_k @ x) for A_k in A])
-        powers = np.arange(len(A))[:, None]
-        slopes = abs((powers * residuals.weights(values, self._norms) * forms).sum(axis=0))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            conditions = 1 / slopes
-            for at, end, neighbour in ((values == 0, 0, 1), (np.isinf(values), -1, -2)):
-                # A zero end coefficient admits no relative perturbation, so nothing moves.
-                conditions[at] = self._norms[end] and self._norms[end] / abs(forms[neighbour, at])
-        return read_only(conditions)
+        with np.errstate(all="ignore"):
+            return read_only(self._measures.conditions(self.left_vectors))
 
-    def certify(self) -> Certificate:
-        """The one ΔP for which P + ΔP has exactly ``eigenvalues``, all at once.
+    def certify(self, weights: Weights = "relative") -> Certificate:
+        """The least ΔP for which P + ΔP has exactly ``eigenvalues``, all at once.
 
-        QZ does not preserve a symmetry, so with a structured form ΔP lacks P's structure.
+        Parameters
+        ----------
+        weights
+            The w_k of the norm √(Σ‖ΔA_k‖²/w_k²): ``"relative"`` for ‖A_k‖, ``"absolute"`` for 1,
+            or d+1 numbers, where 0 freezes a coefficient.
+
+        Raises
+        ------
+        InputError
+            If no ΔP can leave the frozen coefficients as they are.
         """
-        return self._certificate
+        checked = check_weights(weights)
+        if checked not in self._certificates:
+            variable = self._source.problem.variable
+            with np.errstate(all="ignore"):
+                if (times_power_of_two(self._values, -variable) != self._points).any():
+                    raise ConvergenceError(
+                        "there is no certificate: an eigenvalue is beyond the range of float64"
+                    )
+                self._certificates[checked] = self._certificate(checked)
+        return self._certificates[checked]
+
+    def in_domain(self, tol: float = 1e-6) -> Mask:
+        """Which eigenvalues lie in the interval of P's basis, to ``tol`` times its length.
+
+        Only those of an interpolant mean anything: ``s.eigenvalues[s.in_domain()]``.
+        """
+        basis = self._source.problem.basis
+        if basis.domain is None:
+            raise InputError(f"the basis {basis} has no domain")
+        (a, b), z = basis.domain, self.eigenvalues
+        margin = check_nonnegative("tol", tol) * (b - a)
+        return np.asarray((abs(z.imag) <= margin) & (a - margin <= z.real) & (z.real <= b + margin))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the eigenvalues and their errors to a .csv file; with the vectors, .mat or .npz."""
+        save_eigensolution(self, path)
+
+    def _certificate(self, weights: CheckedWeights) -> Certificate:
+        return self._source.certificate(weights)
 
     @cached_property
-    def _certificate(self) -> Certificate:
-        P, form = self.polynomial, self.linearization
-        core, method = self._core_perturbation()
-        if form.symmetry is not None:
-            method += f"; by equivalence, so ΔP is not {form.symmetry}"
-        change = np.zeros_like(P.coefficients)
-        change[self._span] = core.coefficients
-        perturbation = MatrixPolynomial(change)
-        confirm(P, perturbation, self.eigenvalues)
-        return Certificate(
-            perturbation=perturbation,
-            relative_error=_relative(change, P.coefficients),
-            coefficient_errors=tuple(map(_relative, change, P.coefficients)),
-            method=method,
-        )
-
-    def _core_perturbation(self) -> tuple[MatrixPolynomial, str]:
-        """ΔP for the coefficients that were solved for, and how it was found."""
-        core = adopt(self.polynomial.coefficients[self._span])
-        found, failures = [], []
-        for method, attempt in self._attempts(core):
-            try:
-                change = attempt()
-            except ConvergenceError as error:
-                failures.append(error)
-                continue
-            found.append((size_on_hull(change, core), change, method))
-            if found[-1][0] <= 1e-12:
-                break
-        if not found:
-            cause = str(failures[0]).partition(" Remedy")[0]
-            raise ConvergenceError(
-                f"there is no certificate: {cause} Try another scale= or linearization=",
-                failures[0].result,
-            ) from failures[0]
-        return min(found, key=lambda candidate: candidate[0])[1:]
-
-    def _attempts(
-        self, core: MatrixPolynomial
-    ) -> Iterator[tuple[str, Callable[[], MatrixPolynomial]]]:
-        """The ways to find ΔP, cheapest first. Only a graded pencil can need more than one."""
-        run, whole = self._parts[0].run, len(self._parts) == 1
-        reducing = f"reducing QZ's backward error on the {run.form} pencil"
-        if whole:
-            E = pencil_error(run)
-            yield reducing, partial(by_reduction, run, E)
-        if run.graded or not whole:
-            solved = self._order < core.shape[0] * core.grade
-            pairs = self.eigenvalues[solved], self.right_vectors[:, solved]
-            yield "interpolating the eigenpairs", partial(by_interpolation, core, *pairs)
-        if run.graded and whole:
-            yield reducing, partial(by_scaled_reduction, run, E)
-
-    @cached_property
-    def _norms(self) -> Array:
-        norms: Array = np.linalg.norm(self.polynomial.coefficients, 2, axis=(1, 2))
-        return norms
-
-    @cached_property
-    def _unsorted(self) -> Array:
-        P, span = self.polynomial, self._span
-        counts = P.shape[0] * np.array([span.start, P.grade + 1 - span.stop])
-        values = merged(self._parts)
-        scaled = np.concatenate([run.eigenvalues[chosen] for run, chosen in self._parts])
-        if ((np.isinf(values) | (values == 0)) & (values != scaled)).any():
-            warnings.warn(
-                "an eigenvalue is beyond the range of float64, and is returned as 0 or inf",
-                NumericalWarning,
-                stacklevel=5,  # Through two cached properties.
-            )
-        return np.concatenate([values, np.repeat([0, np.inf], counts)])
+    def _certificates(self) -> dict[CheckedWeights, Certificate]:
+        return {}
 
     @cached_property
     def _order(self) -> Array:
-        values = self._unsorted
-        return np.lexsort((-values.imag, abs(values.imag), values.real, abs(values)))
+        t = self._source.points
+        return np.lexsort((-t.imag, abs(t.imag), t.real, abs(t)))
 
-    def _vectors(self, side: Side) -> Array:
-        P = self.polynomial
-        solved = np.hstack([eigenvectors(run, chosen, side) for run, chosen in self._parts])
-        vectors = np.pad(solved, [(0, 0), (0, len(self._unsorted) - solved.shape[1])])
-        # Where a whole end coefficient is zero, every vector is an eigenvector.
-        for end, value in ((0, 0), (-1, np.inf)):
-            if not P.coefficients[end].any():
-                at = np.flatnonzero(self._unsorted == value)
-                vectors[:, at] = np.eye(len(vectors))[:, np.arange(len(at)) % len(vectors)]
-        real = not np.iscomplexobj(P.coefficients)
-        return read_only(standardised(vectors, self._unsorted, real=real)[:, self._order])
+    @cached_property
+    def _points(self) -> Array:
+        return self._source.points[self._order]
+
+    @cached_property
+    def _values(self) -> Array:
+        with np.errstate(all="ignore"):
+            values = times_power_of_two(self._points, self._source.problem.variable) + 0.0
+        return np.where(np.isfinite(values), values, np.inf)
+
+    @cached_property
+    def _out_of_range(self) -> Mask:
+        values = self._values
+        return np.asarray((np.isinf(values) | (values == 0)) & (values != self._points))
+
+    @cached_property
+    def _partners(self) -> Array:
+        """For each eigenvalue of a real P below the real axis, its conjugate; else itself."""
+        t, partners = self._points, np.arange(len(self._points))
+        if self._source.problem.real:
+            upper, lower = (np.flatnonzero(sign * t.imag > 0) for sign in (1, -1))
+            upper = upper[np.argsort(t[upper], kind="stable")]
+            lower = lower[np.argsort(t[lower].conj(), kind="stable")]
+            if np.array_equal(t[upper], t[lower].conj()):
+                partners[lower] = upper
+        return partners
+
+    @cached_property
+    def _measures(self) -> Measures:
+        with np.errstate(all="ignore"):
+            return Measures(self._source.problem, self._points, self.right_vectors, self._partners)
+
+    def _vectors(self, *, left: bool) -> Array:
+        """With each column's largest entry positive and, for a real P, the symmetries exact."""
+        with np.errstate(all="ignore"):
+            V = self._source.vectors(left=left)[:, self._order[self._partners]].astype(complex)
+        V /= V[abs(V).argmax(axis=0), np.arange(V.shape[1])]
+        if self._source.problem.real:
+            signs = np.where(self._partners == np.arange(V.shape[1]), 1, -1)
+            V.imag *= signs * (self._points.imag != 0)
+        return read_only(V / np.linalg.norm(V, axis=0))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        merged(self._parts)  # Solve now: a worker process should send back more than a promise.
-        return type(self), (self.polynomial, self.linearization, self._span, self._parts)
+        return type(self), tuple(getattr(self, field.name) for field in attrs.fields(type(self)))
 
     def __repr__(self) -> str:
-        infinite = np.count_nonzero(np.isinf(self.eigenvalues))
+        infinite = np.count_nonzero(np.isinf(self._values))
         return (
-            f"<Eigensolution: {len(self.eigenvalues)} eigenvalues, {infinite} of them infinite, "
+            f"<Eigensolution: {len(self._values)} eigenvalues, {infinite} of them infinite, "
             f"of a polynomial {self.polynomial.dims}, by the {self.linearization} form>"
         )
 
+    def __str__(self) -> str:
+        pairs = zip(self.eigenvalues, self.error_estimates, strict=True)
+        rows = [f"{z.real:24.16e} {z.imag:24.16e}   {error:.1e}" for z, error in pairs]
+        if len(rows) > _PRINTED:
+            hidden = (
+                f"{len(rows) - 20} more; the largest estimate is {self.error_estimates.max():.1e}"
+            )
+            rows[10:-10] = [f"  … {hidden}"]
+        return "\n".join([repr(self), f"{'real part':>24} {'imaginary part':>24}   error", *rows])
 
-def _relative(change: Array, reference: Array) -> float:
-    size, scale = frobenius(change), frobenius(reference)
-    return size / scale if scale else (np.inf if size else 0.0)
+
+def warn_if_unverified(source: Source, stacklevel: int) -> None:
+    """Warn if any eigenvalue may have fewer than two correct digits."""
+    with np.errstate(all="ignore"):
+        sizes, errors = abs(source.points), source.errors
+        regular = sizes[(sizes > 0) & (sizes < np.inf)]
+        if len(regular):  # An error at 0 or ∞ has units, and counts beside the other eigenvalues.
+            errors = errors * np.select(
+                [sizes == 0, sizes == np.inf], [1 / regular.min(), regular.max()], 1
+            )
+    if count := np.count_nonzero(~(errors <= _TWO_DIGITS)):
+        warnings.warn(
+            f"{count} of the {len(errors)} eigenvalues could not be verified to two digits; "
+            "error_estimates shows which",
+            NumericalWarning,
+            stacklevel=stacklevel,
+        )

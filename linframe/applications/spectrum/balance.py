@@ -43,16 +43,18 @@ def balanced(problem: Problem, logs: Array) -> Frame:
     return Frame(problem, _rounded(row_logs), _rounded(col_logs))
 
 
-def matched(problem: Problem, logs: Array) -> Frame:
+def matched(problem: Problem, logs: Array, start: Frame | None = None) -> Frame:
     """The frame in which no entry of that sum much exceeds those of a heaviest transversal.
 
     This is the scaling of Olschowka and Neumaier (1996). It takes longer than ``balanced`` and has
     no slow cases, so that sizes of pivots can be trusted. A sparse problem is only balanced.
+    Rows and columns that are zero in the sum keep their units, those of ``start`` if it is given.
     """
-    frame = balanced(problem, logs)
+    frame = start or balanced(problem, logs)
     if not problem.dense or problem.n == 1:
         return frame
     E = _largest(problem, logs - logs.max()) + frame.rows[:, None] + frame.cols
+    E -= E.max() if E.max() > ABSENT // 2 else 0
     i, j = _transversal(E)
     # Scaling column j[b] by 2^p[b] and row i[b] to match keeps entry (a, b) below 2^(W+p[b]−p[a]).
     W = E[np.ix_(i, j)] - E[i, j][:, None] - 1
@@ -68,6 +70,18 @@ def matched(problem: Problem, logs: Array) -> Frame:
         rows[other_rows] = _negated((E[other_rows] + cols).max(axis=1))
         cols[other_cols] = _negated((E[:, other_cols] + rows[:, None]).max(axis=0))
     return Frame(problem, frame.rows + rows, frame.cols + cols)
+
+
+def fitted(frame: Frame, factors: Array, sizes: Array, units: Array) -> Frame:
+    """The frame in which a vector x, and |Σ factors[k]·B_k|·|x|, have entries near one.
+
+    There the errors of products and solves are small entry by entry (Skeel, 1979). The entries of
+    x have these sizes in a frame whose ``cols`` are ``units``.
+    """
+    cols = np.frexp(sizes / sizes.max() + 2.0**-200)[1] + units - frame.cols
+    cols = np.maximum(cols - cols.max(), -600)
+    sums = frame.at(factors, magnitudes=True) @ np.exp2(cols)
+    return Frame(frame.problem, frame.rows - np.frexp(sums)[1], frame.cols + cols)
 
 
 def tropical_moduli(problem: Problem) -> Array:

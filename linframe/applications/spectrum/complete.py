@@ -35,10 +35,16 @@ class Spectrum(NamedTuple):
 def find_ends(problem: Problem, frame: Frame) -> list[End] | None:
     """The eigenvalues at 0 and ∞, or None if P is singular."""
     doubtful = [point for point in (0.0, math.inf) if not is_plainly_regular(frame, point)]
-    if len(doubtful) == 2 and is_singular(problem, _unremarkable(problem)):
+    if len(doubtful) == 2 and not is_regular(problem):
         return None
-    ends = [end for point in doubtful if (end := deflated(problem, point))]
+    ends = [end for point in doubtful if (end := deflated(frame, point))]
     return ends if sum(sum(end.lengths) for end in ends) <= problem.n * problem.grade else None
+
+
+def is_regular(problem: Problem) -> bool:
+    """Whether det P(λ) is more than rounding for some λ."""
+    with np.errstate(all="ignore"):
+        return not is_singular(problem, _unremarkable(problem))
 
 
 def first_frame(problem: Problem, exponent: int) -> tuple[Frame, Array]:
@@ -93,7 +99,7 @@ class _Search:
         self._tried.append(exponent)
         problem = self.problem
         operator = best_shift(frame, exponent, sizes, self._shifts)
-        guess = operator and Guess.of(operator, self.ends)
+        guess = Guess.of(operator, self.ends) if operator else None
         if operator is None or guess is None:
             return
         if problem.basis is not MONOMIAL:
@@ -105,7 +111,9 @@ class _Search:
         wanted = ~(problem.real & (guess.values.imag < -FAR * abs(guess.values)))
         guess = guess.only(wanted)
         Y = None if problem.symmetric else guess.vectors(left=True)
-        part, last = refined(frame, guess, guess.values, every[wanted], guess.vectors(left=False), Y)
+        part, last = refined(
+            frame, guess, guess.values, every[wanted], guess.vectors(left=False), Y
+        )
         self._add([part])
         if self.missing:
             # The other values are no more than the rounding errors of T.
@@ -115,7 +123,9 @@ class _Search:
             mirrored = problem.real & (guess.values.imag > FAR * abs(guess.values))
             clues = np.concatenate([last[telling], last[telling & mirrored].conj()])
             clues = _apart_from(clues, self.found)
-            self._clues = np.concatenate([clues, _apart_from(self._clues, np.append(clues, self.found))])
+            self._clues = np.concatenate(
+                [clues, _apart_from(self._clues, np.append(clues, self.found))]
+            )
 
     def unserved(self) -> int | None:
         """log₂|t| for another guess, if that is likely to be quicker than repairs."""
@@ -126,7 +136,9 @@ class _Search:
             return self._tried[0] if len(self._tried) < 2 else None
         for source in (lambda: np.log2(abs(self._clues)), lambda: self._unexplained(self._clues)):
             logs = np.sort(source())
-            logs = logs[(abs(logs[:, None] - self._tried) > _SERVED).all(axis=1) & (abs(logs) < 960)]
+            logs = logs[
+                (abs(logs[:, None] - self._tried) > _SERVED).all(axis=1) & (abs(logs) < 960)
+            ]
             if len(logs):
                 return int(logs[len(logs) // 2])
         return None
@@ -138,7 +150,9 @@ class _Search:
         # Starting values must differ, and must be free to leave the real axis.
         clues = clues * (1 + (1e-3 if attempt else 1e-12) * self._phases(len(clues)))
         starts = np.concatenate([clues, self._fresh_starts(self.missing - len(clues), clues)])
-        points, radii = aberth(problem, starts, np.concatenate([found, *(e.values for e in self.ends)]))
+        points, radii = aberth(
+            problem, starts, np.concatenate([found, *(e.values for e in self.ends)])
+        )
         folded = np.where(problem.real & (points.imag < 0), points.conj(), points)
         groups = clusters(folded, 4 * radii)
         for label in np.unique(groups):
@@ -185,7 +199,8 @@ class _Search:
         """Whether this is one of the roots that rounding has moved away from 0 or ∞."""
         size, sensitive = abs(part.values[0]), part.resolvent is None
         return sensitive and any(
-            (1 / size if end.values[0] else size) <= 4 * end.errors[0] + part.errors[0] / size**(2 * bool(end.values[0]))
+            (1 / size if end.values[0] else size)
+            <= 4 * end.errors[0] + part.errors[0] / size ** (2 * bool(end.values[0]))
             for end in self.ends
         )
 
@@ -208,7 +223,7 @@ class _Search:
         return np.exp2(logs[:count]) * self._phases(count)
 
     def _phases(self, count: int) -> Array:
-        return np.exp(2j * np.pi * self._rng.random(count))
+        return np.asarray(np.exp(2j * np.pi * self._rng.random(count)))
 
 
 def _apart_from(points: Array, others: Array) -> Array:
@@ -225,7 +240,9 @@ def _unverified(problem: Problem, point: complex) -> Part:
     weights = frame.weights_at(np.array([point]))
     _, right, left = nearly_null(frame.at(weights.values.high[:, 0]), 1)
     stack = np.multiply.outer(weights.values.high[:, 0], right)
-    return Part.at(frame, point, math.inf, right, left, Pinned(stack, frame.residuals(weights, right)[0]))
+    return Part.at(
+        frame, point, math.inf, right, left, Pinned(stack, frame.residuals(weights, right)[0])
+    )
 
 
 def _unremarkable(problem: Problem) -> Array:
@@ -233,7 +250,7 @@ def _unremarkable(problem: Problem) -> Array:
     directions = np.array([0.8314159, -1.2718281])
     if problem.basis is not MONOMIAL:
         centre, radius = problem.basis.disc(problem.grade)
-        return centre + radius * directions / 1.5
+        return np.asarray(centre + radius * directions / 1.5)
     frame = Frame(problem, *np.zeros((2, problem.n), int))
     k, levels = np.flatnonzero(frame.present), frame.offsets[frame.present]
     exponents = np.unique(np.clip(np.append(-np.diff(levels) / np.diff(k), 0), -900, 900) // 8 * 8)

@@ -62,22 +62,25 @@ def is_singular(problem: Problem, points: Array) -> bool:
     return all(_smith_form(frame, z, 1, _SINGULAR) is None for frame, z in frames)
 
 
-def deflated(problem: Problem, point: float) -> End | None:
+def deflated(frame: Frame, point: float) -> End | None:
     """The eigenvalues at the point, 0 or ∞, of a regular P; or None."""
-    end = multiple(problem, point, ROUNDING, problem.n * problem.grade)
+    problem = frame.problem
+    end = multiple(frame, point, ROUNDING, problem.n * problem.grade)
     if end is None or problem.basis is MONOMIAL:
         return end
     # In other bases the Taylor coefficients can be too ill conditioned to tell anything.
     centre, reach = problem.basis.disc(problem.grade)
-    return end if end.part.errors[0] < 0.01 * (1 / (abs(centre) + reach) if point else reach) else None
+    return (
+        end if end.part.errors[0] < 0.01 * (1 / (abs(centre) + reach) if point else reach) else None
+    )
 
 
-def multiple(problem: Problem, point: complex, tol: float, most: int) -> End | None:
+def multiple(frame: Frame, point: complex, tol: float, most: int) -> End | None:
     """The eigenvalues that are at the point once each entry may change by the fraction ``tol``.
 
     None if there are none, or if a chain seems longer than ``most``.
     """
-    frame, count = matched(problem, problem.log_sizes(point)), 2
+    frame, count = matched(frame.problem, frame.problem.log_sizes(point), frame), 2
     while (found := _smith_form(frame, point, count, tol)) is None:
         if count > most:
             return None
@@ -88,8 +91,15 @@ def multiple(problem: Problem, point: complex, tol: float, most: int) -> End | N
     lengths = tuple(len(c.right) for c in chains for _ in range(c.right.shape[2]))
     right = np.hstack([np.tile(c.right[0], len(c.right)) for c in chains])
     left = np.hstack([np.tile(c.left, len(c.right)) for c in chains])
-    part = Part.at(frame, point, radius * 2.0 ** _unit(point), right, left, _pinned(frame, point, chains))
-    return End(attrs.evolve(part, resolvent=Local(frame.fresh(), right, left)) if max(lengths) == 1 else part, lengths)
+    part = Part.at(
+        frame, point, radius * 2.0 ** _unit(point), right, left, _pinned(frame, point, chains)
+    )
+    return End(
+        attrs.evolve(part, resolvent=Local(frame.fresh(), right, left))
+        if max(lengths) == 1
+        else part,
+        lengths,
+    )
 
 
 def _unit(point: complex) -> int:
@@ -113,7 +123,9 @@ def _smith_form(
         core = _core(frame.at(first), frame.at(first, magnitudes=True), tol)
         if right is not None and left is not None and divisions and len(core.rows):
             inverse = core.solve(np.eye(frame.problem.n))
-            chains.append(Chains(right[:divisions, :, core.cols], left @ inverse[core.cols].T.conj()))
+            chains.append(
+                Chains(right[:divisions, :, core.cols], left @ inverse[core.cols].T.conj())
+            )
             for D, before in dropped:
                 size = (abs(inverse) @ D.sum(axis=1)).max()
                 radius = max(radius, size ** (1 / (divisions - before)))
@@ -154,7 +166,11 @@ def _core(A: Matrix, bounds: Matrix, tol: float) -> Core:
     n, size = A.shape[0], entries(bounds).max(initial=0)
     everything = np.arange(n)
     if not isinstance(A, np.ndarray):
-        return Core.beside(A, *_sparse_null_spaces(A / size)) if size else Core(A, everything, everything)
+        return (
+            Core.beside(A, *_sparse_null_spaces(A / size))
+            if size
+            else Core(A, everything, everything)
+        )
     significant = abs(A) > tol * bounds
     rows, cols = np.flatnonzero(significant.any(axis=1)), np.flatnonzero(significant.any(axis=0))
     block = A[np.ix_(rows, cols)]

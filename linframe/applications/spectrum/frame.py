@@ -117,7 +117,7 @@ class Problem:
         if 0 < abs(point) < np.inf:
             return self.values(np.array([point])).logs[:, 0]
         logs = self.basis.expansion(point, self.grade, 1).exponents[0]
-        return np.maximum(logs + self.variable * np.arange(self.grade + 1), ABSENT)
+        return np.asarray(np.maximum(logs + self.variable * np.arange(self.grade + 1), ABSENT))
 
     def _typical(self) -> int:
         """The median over the rows of log₂|λ| where their first and last terms are equal."""
@@ -220,7 +220,10 @@ class Frame:
             kind = np.result_type(high, series.high)
             high, low, slopes = (part.astype(kind, copy=False) for part in (high, low, slopes))
             high[:, at], slopes[:, at] = series.high[..., None]
-            low[:, at], sizes[:, at] = series.low[0, :, None], (abs(series.high[0]) * self.present)[:, None]
+            low[:, at], sizes[:, at] = (
+                series.low[0, :, None],
+                (abs(series.high[0]) * self.present)[:, None],
+            )
         return Weights(Doubled(high, low), slopes, sizes)
 
     def series(
@@ -278,7 +281,9 @@ class Frame:
         """The columns P(t)x, in spite of the cancellation, and the columns P′(t)x."""
         products = self.precise_products(X)
         factors = weights.values.at(np.s_[:, None])
-        return precise_sum(factors, products).high, combined(weights.slopes, products.high + products.low)
+        return precise_sum(factors, products).high, combined(
+            weights.slopes, products.high + products.low
+        )
 
     def row_sizes(self, sizes: Array) -> Array:
         """At [i, j], about the largest term in row i of P at point j."""

@@ -26,6 +26,7 @@ _BLOCK = 32
 def best_shift(frame: Frame, exponent: int, sizes: Array, taken: list[complex]) -> Shifted | None:
     """P inverted at ∞, at 0 or at some point of size 2^exponent, but not at those ``taken``."""
     problem = frame.problem
+    centre: complex
     if problem.basis is MONOMIAL:
         centre, radius, shifts = 0.0, 2.0**exponent, [math.inf, 0.0]
     else:
@@ -112,13 +113,19 @@ class Guess:
         skipped = np.zeros((len(self._triangle), count), bool)
         skipped[self.homes] = members
         B = (mixtures[:, None] * R).reshape(-1, count) if adjoint else operator.entering(R)
-        V = _solved(self._triangle, operator.thetas(points), self._inward(B, adjoint), skipped, adjoint)
+        V = _solved(
+            self._triangle, operator.thetas(points), self._inward(B, adjoint), skipped, adjoint
+        )
         V = self._outward(V, adjoint)
-        return operator.leaving(V) if adjoint else combined(mixtures.conj(), V.reshape(-1, n, count))
+        return (
+            operator.leaving(V) if adjoint else combined(mixtures.conj(), V.reshape(-1, n, count))
+        )
 
     def _inward(self, B: Array, adjoint: bool) -> Array:
         B = B * self._scales if adjoint else B / self._scales
-        return _rotated(product(self._unitary.conj().T, B).astype(complex, copy=False), self._rotations, -1)
+        return _rotated(
+            product(self._unitary.conj().T, B).astype(complex, copy=False), self._rotations, -1
+        )
 
     def _outward(self, V: Array, adjoint: bool) -> Array:
         V = product(self._unitary, _rotated(V, self._rotations, 1))
@@ -146,7 +153,8 @@ def _rotated(V: Array, rotations: tuple[Array, Array, Array], sign: int) -> Arra
     first, cosines, sines = rotations
     sines = 1j * sign * sines
     for start in range(0, len(first), _BLOCK):
-        rows, c, s = (x[start : start + _BLOCK] for x in (first, cosines, sines))
+        block = slice(start, start + _BLOCK)
+        rows, c, s = first[block], cosines[block], sines[block]
         upper, lower = V[rows], V[rows + 1]
         V[rows], V[rows + 1] = c * upper + s * lower, s * upper + c * lower
     return V

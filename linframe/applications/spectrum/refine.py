@@ -7,10 +7,13 @@ yᴴ(s + δP′(t)e) + O(δ²), with the exact y. That is of second order, howev
 
 from contextlib import suppress
 
+import attrs
 import numpy as np
 
+from linframe.applications.spectrum.balance import fitted
 from linframe.applications.spectrum.frame import Frame, Weights, combined
 from linframe.applications.spectrum.parts import (
+    Local,
     Part,
     Resolvent,
     clusters,
@@ -45,7 +48,9 @@ def refined(
     for step in range(_STEPS + 1):
         hopeful &= np.isfinite(values) & (values != 0)
         values = np.where(hopeful, values, np.nan)
-        radii = np.clip(np.fmax(radii, 1e3 * abs(values - guesses)), _NEAR * abs(values), FAR * abs(values))
+        radii = np.clip(
+            np.fmax(radii, 1e3 * abs(values - guesses)), _NEAR * abs(values), FAR * abs(values)
+        )
         groups = clusters(values, radii / 2)
         active = np.flatnonzero(np.isin(groups, groups[hopeful & ~passed]))
         if not len(active) or step == _STEPS:
@@ -56,8 +61,11 @@ def refined(
         x = X[:, active]
         y = transposed(frame, x) if Y is None else Y[:, active]
         if step and Y is not None:
-            y = y - resolvent.solve(points, weights, frame.apply_adjoint(weights.values.high, y), members, adjoint=True)
-        others = np.concatenate([values, values[mirrored].conj()])
+            y = y - resolvent.solve(
+                points, weights, frame.apply_adjoint(weights.values.high, y), members, adjoint=True
+            )
+        others = np.where(hopeful, values, guesses)
+        others = np.concatenate([others, others[mirrored].conj()])
         gaps = abs(others[:, None] - points)
         gaps[:count][members] = np.inf
         gaps[np.isnan(gaps)] = np.inf
@@ -88,6 +96,39 @@ def refined(
         kept &= _made_real([X] if Y is None else [X, Y], kept & (final.imag == 0), groups)
     Y = transposed(frame, X) if Y is None else Y
     return Part(frame, final, errors, X, Y, groups, kept, resolvent), clues
+
+
+def polished_left(part: Part) -> Array:
+    """The left vectors of a part, corrected until their residuals are at rounding level."""
+    frame, Y = part.frame, part.left.copy()
+    if part.resolvent is None or part.pinned is not None or frame.problem.symmetric:
+        return Y
+    active = np.flatnonzero(np.isin(part.groups, part.groups[part.kept]))
+    for _ in range(3):
+        points, y = part.values[active], Y[:, active]
+        weights, members = frame.weights_at(points), part.groups[:, None] == part.groups[active]
+        S = frame.apply_adjoint(weights.values.high, y)
+        E = part.resolvent.solve(points, weights, S, members, adjoint=True)
+        E = np.where(frame.problem.real & (points.imag == 0), E.real, E)
+        sizes = abs(E).max(axis=0) / abs(y).max(axis=0)
+        Y[:, active] = np.where(sizes < 1, y - E, y)
+        if not len(active := active[sizes > 1e-9]):
+            break
+    return Y
+
+
+def separated(part: Part) -> list[Part]:
+    """The same eigenvalues, with a frame and a factorization of its own for each simple one."""
+    alone = part.kept & (np.bincount(part.groups)[part.groups] == 1) & (part.pinned is None)
+    parts = [attrs.evolve(part, kept=part.kept & ~alone)]
+    for j in np.flatnonzero(alone)[:, None]:
+        factors = part.frame.weights_at(part.values[j]).sizes[:, 0]
+        frame = fitted(part.frame, factors, abs(part.right[:, j[0]]), part.frame.cols)
+        x = rescaled(part.right[:, j], part.frame.cols - frame.cols)[0]
+        y = rescaled(part.left[:, j], part.frame.rows - frame.rows)[0]
+        own = Part(frame, part.values[j], part.errors[j], x, y, 0 * j, alone[j], Local(frame, x, y))
+        parts.append(attrs.evolve(own, left=polished_left(own)))
+    return parts
 
 
 def transposed(frame: Frame, X: Array) -> Array:
@@ -127,12 +168,16 @@ def _step(
     turns, y, e = abs(_inner(Y, bends)), abs(Y), abs(E)
     spread = frame.apply_adjoint(weights.sizes, y, magnitudes=True)
     conditions = _inner(spread, abs(X)) / abs(points)
+    # The exact y is longer than this one by up to its residual over the gap.
+    growth = 1 + abs(frame.apply_adjoint(weights.values.high, Y)).sum(axis=0) * curvature
     for group in groups:
         turns[group] = abs(Y[:, group].conj().T @ bends[:, group]).sum(axis=0).max()
         y[:, group] = y[:, group].sum(axis=1, keepdims=True)
     # The small entries of y are not known, so all count as much as the largest.
     heavy = y * rows
-    bounds = heavy.max(axis=0) * unexplained.sum(axis=0) + moves * (turns + moves * curvature)
+    bounds = growth * heavy.max(axis=0) * unexplained.sum(axis=0) + moves * (
+        turns + moves * curvature
+    )
     bounds += EPS * (4 * _inner(y, abs(R)) + _inner(spread, e) + moves * conditions)
     bounds += frame.sliced.precision * heavy.sum(axis=0)
     defects = unexplained.max(axis=0) + e.max(axis=0) * (moves * curvature + EPS)
@@ -140,6 +185,8 @@ def _step(
     for group, block in zip(groups, blocks, strict=True):
         new[group], C, bounds[group] = _diagonalised(points[group], block, bounds[group].max())
         X[:, group], Y[:, group] = X[:, group] @ C, Y[:, group] @ _inverse(C).conj().T
+        # Nearly dependent vectors are those of a nearly defective eigenvalue, not of a group.
+        defects[group] += not _is_basis(X[:, group], 100)
     largest = abs(X).max(axis=0)
     return new, X / largest, Y * largest, bounds, conditions, defects
 
@@ -168,8 +215,13 @@ def _made_real(sides: list[Array], real: Mask, groups: Array) -> Mask:
         M[:, real] = turned.real + turned.imag
         for group in larger_groups(groups):
             if real[group].sum() > 1:
-                sound[group] &= np.linalg.cond(_unit(M[:, group[real[group]]])) < 1e8
+                sound[group] &= _is_basis(M[:, group[real[group]]], 1e4)
     return sound
+
+
+def _is_basis(X: Array, limit: float) -> bool:
+    X = X / np.linalg.norm(X, axis=0)
+    return X.shape[1] <= len(X) and bool(np.isfinite(X).all() and np.linalg.cond(X) < limit)
 
 
 def _inner(Y: Array, X: Array) -> Array:

@@ -68,18 +68,22 @@ class Shifted:
         solved = self._factors.solve(B.swapaxes(0, 1).reshape(n, d * n))
         T = np.multiply.outer(-self._gain, solved).reshape(d, n, d, n)
         T[:, np.arange(n), :, np.arange(n)] += self._outer
-        return T.reshape(d * n, d * n)
+        return np.asarray(T.reshape(d * n, d * n))
 
     def times(self, V: Array) -> Array:
         """T·V."""
         blocks = V.reshape(self._shape)
         Z = np.tensordot(self._inner, blocks, 1)
-        total = sum(product(B, Z[k]) for k, B in self.frame.blocks)
-        return np.tensordot(self._outer, blocks, 1).reshape(V.shape) - self.entering(total)
+        total = np.asarray(sum(product(B, Z[k]) for k, B in self.frame.blocks))
+        return np.asarray(
+            np.tensordot(self._outer, blocks, 1).reshape(V.shape) - self.entering(total)
+        )
 
     def entering(self, R: Array) -> Array:
         """The b for which P(t)e = r becomes (θ − T)(ψ ⊗ e) = b; ``mixtures`` gives ψ."""
-        return np.multiply.outer(self._gain, self._factors.solve(R)).reshape(-1, R.shape[1])
+        return np.asarray(
+            np.multiply.outer(self._gain, self._factors.solve(R)).reshape(-1, R.shape[1])
+        )
 
     def leaving(self, W: Array) -> Array:
         """The adjoint of ``entering``. It turns left eigenvectors of T into those of P."""
@@ -90,7 +94,7 @@ class Shifted:
         """The columns ψ = K_a φ(t), scaled as the weights are."""
         values = times_power_of_two(weights.values.high, -self._levels[:, None])
         thetas = self.thetas(points)
-        return np.where(abs(thetas) > 1, self._b @ values / thetas, self._a @ values)
+        return np.asarray(np.where(abs(thetas) > 1, self._b @ values / thetas, self._a @ values))
 
     def embedded(self, frame: Frame, stack: Array) -> Array:
         """The invariant subspace of T that belongs to an invariant pair, given in any frame."""
@@ -104,7 +108,7 @@ class Shifted:
         """Eigenvectors of P from those of T: the largest block of each."""
         blocks = V.reshape(self._shape)
         best = abs(blocks).max(axis=1).argmax(axis=0)
-        return np.take_along_axis(blocks, best[None, None], 0)[0]
+        return np.asarray(np.take_along_axis(blocks, best[None, None], 0)[0])
 
     def thetas(self, points: Array) -> Array:
         """θ for each t."""

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 import scipy.linalg
 
-from linframe.applications.spectrum.balance import matched
+from linframe.applications.spectrum.balance import balanced, fitted, matched
 from linframe.applications.spectrum.complement import (
     Complement,
     Core,
@@ -76,10 +76,16 @@ def _resolved(
                 continue
             mean = mean if (offsets[members].imag > 0).all() else mean.real
         error = float((abs(offsets[members] - mean) + errors[members]).max())
-        value = complex(snapped(np.array(centre + mean), np.array(min(error, EPS * abs(centre) / 32))))
+        value = complex(
+            snapped(np.array(centre + mean), np.array(min(error, EPS * abs(centre) / 32)))
+        )
         if not 1e-300 < abs(value) < 1e300:
             continue
-        if error > _AIM * abs(value) * (1 if len(members) == 1 else 64) and depth > 0 and error < before / 2:
+        if (
+            error > _AIM * abs(value) * (1 if len(members) == 1 else 64)
+            and depth > 0
+            and error < before / 2
+        ):
             reach = error if len(members) > 1 else min(error, 1e-4 * abs(value))
             parts += _resolved(problem, value, len(members), reach, view, error, depth - 1)
         elif len(members) == 1:
@@ -96,13 +102,17 @@ def _view(
     frame, unit = matched(problem, problem.log_sizes(rim)), math.frexp(radius)[1]
     factors = frame.series(centre, 1)[0].high[0]
     A, size = frame.at(factors), entries(frame.at(factors, magnitudes=True)).max()
-    values, right, left = nearly_null(A, min(problem.n, 2 * count + 62 * (radius > 1e-12 * abs(centre) or earlier is not None) + 4))
+    values, right, left = nearly_null(
+        A,
+        min(problem.n, 2 * count + 62 * (radius > 1e-12 * abs(centre) or earlier is not None) + 4),
+    )
     # The core must stay far from singular all over the disc.
     reach = max(1e-11, 30 * problem.grade * radius / abs(centre))
-    free = max(np.count_nonzero(values <= reach * size), 1)
+    free = max(int((values <= reach * size).sum()), 1)
     core = Core.beside(A, right[:, :free], left[:, :free])
     if earlier is not None and problem.n > 1:
-        frame = _fitted(earlier, factors, frame)
+        sizes = abs(earlier.reduced.right).max(axis=(0, 2))
+        frame = fitted(frame, factors, sizes, earlier.frame.cols)
     terms = math.ceil(count / free) + 3
     while True:
         series = frame.series(centre, terms, unit)[0]
@@ -120,18 +130,6 @@ def _view(
     noise[-1] += tail
     found = _nearest_roots(F, noise, count, radius / 2.0**unit if earlier is None else 0)
     return found and View(frame, core, centre, unit, series, reduced._replace(F=F), *found)
-
-
-def _fitted(view: View, factors: Array, frame: Frame) -> Frame:
-    """The frame in which the view's vectors have entries near one, and so have the rows of |P|.
-
-    There the errors of products and solves are small entry by entry (Skeel, 1979).
-    """
-    sizes = abs(view.reduced.right).max(axis=(0, 2))
-    cols = np.frexp(sizes / sizes.max() + 2.0**-200)[1] + view.frame.cols - frame.cols
-    cols = np.maximum(cols - cols.max(), -600)
-    sums = frame.at(factors, magnitudes=True) @ np.exp2(cols)
-    return Frame(frame.problem, frame.rows - np.frexp(sums)[1], frame.cols + cols)
 
 
 def _nearest_roots(F: Array, noise: Array, count: int, reach: float) -> tuple[Array, Array] | None:
@@ -164,7 +162,7 @@ def _roots(F: Array) -> Array:
     free, size = F.shape[1], F.shape[1] * (len(F) - 1)
     A, B = np.eye(size, k=free, dtype=F.dtype), np.eye(size, dtype=F.dtype)
     A[-free:], B[-free:, -free:] = -np.hstack(tuple(F[:-1])), F[-1]
-    roots = scipy.linalg.eigvals(A, B, check_finite=False)
+    roots: Array = scipy.linalg.eigvals(A, B, check_finite=False)
     roots = np.where(abs(roots) < 1e150, roots, 1e150)
     if F.dtype.kind != "c":
         upper = np.flatnonzero(roots.imag > 0)
@@ -201,8 +199,9 @@ def _multiple(view: View, value: complex, error: float, count: int) -> Part:
     """With its Jordan chains, if some tolerance gives as many as there are eigenvalues."""
     problem = view.frame.problem
     point = value if value.imag else value.real
+    frame = balanced(problem, problem.log_sizes(point))
     for tol in (ROUNDING * problem.grade, 1e-24, 1e-20, 1e-13, 1e-11):
-        found = multiple(problem, point, tol, count)
+        found = multiple(frame, point, tol, count)
         if found is not None and sum(found.lengths) == count:
             return attrs.evolve(found.part, errors=np.full(count, error))
     return Part.at(view.frame, value, error, *_eigenpairs(view, value, count))

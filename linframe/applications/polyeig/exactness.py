@@ -1,0 +1,214 @@
+"""The iteration that makes all eigenvalues exact, in one norm.
+
+It solves the linear conditions for ΔP and then corrects the eigenvectors, until the residuals of
+P + ΔP prove it exact. Where the vectors are *pinned*, as those of Jordan chains are, they stay.
+"""
+
+import math
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from linframe.applications.polyeig.conditions import (
+    Columns,
+    Conversion,
+    Explicit,
+    Gram,
+    Norm,
+    envelope,
+    real_columns,
+    real_phases,
+)
+from linframe.applications.spectrum.frame import Frame
+from linframe.applications.spectrum.parts import Part, Pinned, Resolvent, larger_groups
+from linframe.support.arrays import Array, times_power_of_two
+from linframe.support.matrices import product
+
+_AIM = 1e-26
+_STEPS = 12
+
+# By Gram's matrix; with care for small rows; with every condition written out; and so, with each
+# entry of ΔP weighed by how large it can be before it matters to some eigenvalue.
+Method = Literal["gram", "graded", "explicit", "entrywise"]
+
+
+class Attempt(NamedTuple):
+    """ΔP; the pairs with the residuals that P + ΔP leaves; the largest of those, in its frame."""
+
+    coefficients: Array
+    pairs: list[tuple[Frame, Pinned]]
+    error: float
+
+
+def attempted(
+    norm: Norm, movable: list["Movable"], pinned: list[tuple[Frame, Pinned]], method: Method
+) -> Attempt:
+    """The least ΔP in this norm, as exact as the iteration can make it."""
+    sides, fixed = [Side(batch, norm) for batch in movable], [_Fixed(*p, norm) for p in pinned]
+    problem = (movable[0].frame if movable else pinned[0][0]).problem
+    solver = _Solver(sides, fixed, problem.real, method)
+    D = np.zeros((problem.n, problem.n * len(norm.weights)), float if problem.real else complex)
+    before = math.inf
+    for _ in range(_STEPS):
+        step = solver.step([side.demands(side.R) for side in sides], [f.demands(D) for f in fixed])
+        D = D + step
+        for side in sides:
+            side.correct(D, side.R + side.effect(step, side.Z))
+        pairs = [(side.batch.frame, Pinned(side.stack, side.R)) for side in sides]
+        pairs += [each.pair(D) for each in fixed]
+        error = np.max([_relative(*pair) for pair in pairs])
+        if not _AIM < error < before / 3:
+            break
+        before = error
+    return Attempt(norm.change(D), pairs, error)
+
+
+def _relative(frame: Frame, pair: Pinned) -> float:
+    counted = envelope(1.0 * frame.present, frame.problem.basis) > 0
+    sizes = abs(pair.stack[counted]).max(axis=(0, 1))
+    return float((abs(pair.residual).max(axis=0) / (sizes + 1e-300)).max())
+
+
+class Movable:
+    """Eigenvalues of one part, whose eigenvectors can be corrected."""
+
+    def __init__(self, part: Part, resolvent: Resolvent, chosen: Array) -> None:
+        self.frame = part.frame if part.pinned is None else part.frame.fresh()
+        self._points, self.X = part.values[chosen], part.right[:, chosen]
+        self._weights = self.frame.weights_at(self._points)
+        self.R = self.frame.residuals(self._weights, self.X)[0]
+        self._resolvent, self._members = resolvent, part.groups[:, None] == part.groups[chosen]
+        self._real = self.frame.problem.real & (self._points.imag == 0)
+        # A condition for each right vector, with each left vector of its group.
+        self.columns, rows = np.nonzero(self._members.T)
+        self.Y = part.left[:, rows]
+        self.complex = (part.values[rows].imag != 0) | (self._points[self.columns].imag != 0)
+        self._groups = larger_groups(part.groups[chosen])
+
+    def solve(self, R: Array) -> Array:
+        E = self._resolvent.solve(self._points, self._weights, R, self._members)
+        return np.where(self._real, E.real, E)
+
+    def stack(self, X: Array) -> Array:
+        return np.asarray(self._weights.values.high[:, None] * X)
+
+    def residuals(self, E: Array) -> Array:
+        return np.asarray(self.R + self.frame.apply(self._weights.values.high, E))
+
+    @cached_property
+    def pinned(self) -> Pinned:
+        """With the vectors that leave the least residuals."""
+        bases = [np.linalg.qr(self.Y[:, self.columns == group[0]])[0] for group in self._groups]
+        Y = self.Y[:, np.unique(self.columns, return_index=True)[1]]
+        Y, E, R = Y / np.linalg.norm(Y, axis=0), np.zeros(self.X.shape), self.R
+        for _ in range(3):
+            rest = R - Y * (Y.conj() * R).sum(axis=0)
+            for group, Q in zip(self._groups, bases, strict=True):
+                rest[:, group] = R[:, group] - Q @ (Q.conj().T @ R[:, group])
+            E = E - self.solve(rest)
+            R = self.residuals(E)
+        return Pinned(self.stack(self.X + E), R)
+
+
+class Side:
+    """Movable eigenvalues in the units of a norm, with the residuals R of P + ΔP."""
+
+    def __init__(self, batch: Movable, norm: Norm) -> None:
+        self.batch, self.R, self._E = batch, batch.R, np.zeros(batch.X.shape)
+        self.stack = batch.stack(batch.X)
+        self.conversion = Conversion.of(batch.frame, norm, self.stack)
+        self.Z = self.conversion.columns(self.stack)
+        outward = self.conversion.outward[:, batch.columns]
+        self._shifts = np.where(batch.Y == 0, -(2**20), np.frexp(abs(batch.Y))[1] + outward).max(0)
+        Y = times_power_of_two(batch.Y, outward - self._shifts)
+        self._lengths = np.linalg.norm(Y, axis=0)
+        self.Y = Y / self._lengths
+
+    def demands(self, R: Array) -> Array:
+        """The yᴴDz of a D whose effect is R."""
+        forms = np.einsum("ij,ij->j", self.batch.Y.conj(), R[:, self.batch.columns])
+        return times_power_of_two(forms / self._lengths, -self._shifts)
+
+    @property
+    def conditions(self) -> tuple[Array, Array, Array]:
+        """The y, the z, and which pairs are complex."""
+        return self.Y, self.Z[:, self.batch.columns], self.batch.complex
+
+    def effect(self, D: Array, Z: Array) -> Array:
+        return times_power_of_two(product(D, Z), self.conversion.outward)
+
+    def correct(self, D: Array, R: Array) -> None:
+        """Move the vectors so as to remove the residuals R, and see what is left."""
+        batch = self.batch
+        self._E = self._E - batch.solve(R)
+        moved = self.conversion.columns(batch.stack(batch.X + self._E))
+        self.R = batch.residuals(self._E) + self.effect(D, moved)
+
+
+class _Fixed:
+    """An invariant pair in the units of a norm."""
+
+    def __init__(self, frame: Frame, pair: Pinned, norm: Norm) -> None:
+        self._frame, self.stack, self._R = frame, pair.stack, pair.residual
+        self.conversion = Conversion.of(frame, norm, pair.stack)
+        self.Z = self.conversion.columns(pair.stack)
+
+    def demands(self, D: Array) -> Array:
+        """The residuals of P + ΔP, as columns D z."""
+        return np.asarray(
+            times_power_of_two(self._R, -self.conversion.outward) + product(D, self.Z)
+        )
+
+    def pair(self, D: Array) -> tuple[Frame, Pinned]:
+        """With those residuals in the frame."""
+        effect = times_power_of_two(product(D, self.Z), self.conversion.outward)
+        return self._frame, Pinned(self.stack, self._R + effect)
+
+    @property
+    def conditions(self) -> tuple[Array, Array, Array]:
+        """One for each entry of the residual, row by row."""
+        n, count = self._R.shape
+        return np.repeat(np.eye(n), count, 1), np.tile(self.Z, n), np.tile(self.Z.imag.any(0), n)
+
+
+class _Solver:
+    """Gives the least step that cancels the demands."""
+
+    def __init__(self, sides: list[Side], fixed: list[_Fixed], real: bool, method: Method) -> None:
+        self._real, self._pinned = real, None
+        joint = method in ("explicit", "entrywise")
+        if fixed and not joint:
+            W = np.hstack([each.Z for each in fixed])
+            self._phases = np.where(W.imag.any(axis=0), real_phases(W), 1)
+            self._pinned = Columns(self._parts(W), graded=method == "graded")
+        everything: list[Side | _Fixed] = [*sides, *(fixed if joint else [])]
+        if not everything:
+            return
+        Y, Z, complex = map(np.hstack, zip(*(each.conditions for each in everything), strict=True))
+        left, right = (np.where(complex & real, real_phases(M), 1) for M in (Y, Z))
+        right /= np.linalg.norm(Z, axis=0) + 1e-300
+        self._Y, self._Z, self._factors = Y, Z, -left.conj() * right
+        if self._pinned:
+            for _ in range(2):
+                Z = Z - product(self._pinned.Q, product(self._pinned.Q.conj().T, Z))
+        arguments = Y * left, Z * right, complex if real else None
+        sizes = None
+        if method == "entrywise":
+            sizes = np.min([each.conversion.limits(each.stack) for each in everything], axis=0)
+        self._free = Explicit(*arguments, sizes) if joint else Gram(*arguments)
+
+    def step(self, movable: list[Array], fixed: list[Array]) -> Array:
+        if not self._pinned:
+            return self._free.solve(
+                np.concatenate([*movable, *map(np.ravel, fixed)]) * self._factors
+            )
+        F, Q = self._pinned.factor(-self._parts(np.hstack(fixed))), self._pinned.Q
+        step: Array = F @ Q.conj().T
+        if movable:
+            effects = np.einsum("ij,ij->j", self._Y.conj(), product(step, self._Z))
+            step = step + self._free.solve((np.concatenate(movable) + effects) * self._factors)
+        return step
+
+    def _parts(self, A: Array) -> Array:
+        return real_columns(A * self._phases) if self._real else A

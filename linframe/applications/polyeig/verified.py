@@ -1,0 +1,98 @@
+"""A verified spectrum, in the units in which P was given."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from linframe.analysis.weights import CheckedWeights, weight_values
+from linframe.applications.polyeig.certificate import Certificate, measured
+from linframe.applications.polyeig.conditions import thawed
+from linframe.applications.polyeig.least_change import LeastChange
+from linframe.applications.spectrum.frame import Problem
+from linframe.applications.spectrum.parts import Part, rescaled
+from linframe.applications.spectrum.refine import polished_left
+from linframe.errors import ConvergenceError, InputError
+from linframe.polynomial import adopt
+from linframe.support.arrays import EPS, Array, frobenius
+from linframe.support.matrices import entries
+
+# A zero coefficient is kept zero unless that takes a larger relative change of the others.
+_WORTH_KEEPING = 1e-10
+
+
+@attrs.frozen(eq=False, slots=False)
+class Verified:
+    """The eigenvalues t that the parts hold, in their order."""
+
+    problem: Problem
+    parts: list[Part]
+
+    @cached_property
+    def points(self) -> Array:
+        """The values of t."""
+        return np.concatenate([part.all_values for part in self.parts])
+
+    @cached_property
+    def errors(self) -> Array:
+        """Their relative errors; absolute at 0, and that of 1/t at ∞."""
+        errors = np.concatenate([part.unfolded(part.errors) for part in self.parts])
+        regular = np.isfinite(self.points) & (self.points != 0)
+        errors[regular] = errors[regular] / abs(self.points[regular]) + EPS / 2
+        return errors
+
+    def vectors(self, *, left: bool) -> Array:
+        """Eigenvectors, of any length."""
+        sides = self._lefts if left else [part.right for part in self.parts]
+        return np.hstack(
+            [
+                rescaled(part.unfolded(V), part.frame.rows if left else part.frame.cols)[0]
+                for part, V in zip(self.parts, sides, strict=True)
+            ]
+        )
+
+    def certificate(self, weights: CheckedWeights) -> Certificate:
+        """The least ΔP that makes the points exact."""
+        norms = coefficient_norms(self.problem)
+        values, conditions = (
+            weight_values(weights, norms),
+            LeastChange(self.parts, self._lefts, norms),
+        )
+        found = conditions.solve(values)
+        if weights == "relative" and (thawed(values, self.problem.basis) != values).any():
+            sizes = None if found is None else [frobenius(A) for A in found.coefficients]
+            if sizes is None or (sizes > _WORTH_KEEPING * values).any():
+                values = thawed(values, self.problem.basis)
+                found = conditions.solve(values)
+        if found is None:
+            raise no_certificate(weights, "eigenvalues")
+        return measured(
+            np.array([frobenius(A) for A in found.coefficients]),
+            norms,
+            values,
+            perturbation=adopt(found.coefficients, self.problem.basis),
+            lower_bound=conditions.lower_bound(values),
+            method=found.method,
+        )
+
+    @cached_property
+    def _lefts(self) -> list[Array]:
+        return [polished_left(part) for part in self.parts]
+
+
+def coefficient_norms(problem: Problem) -> Array:
+    """The Frobenius norms."""
+    return np.array([frobenius(entries(A)) for A in problem.coefficients])
+
+
+def no_certificate(weights: CheckedWeights, what: str) -> InputError | ConvergenceError:
+    """The error for conditions that could not be met."""
+    if isinstance(weights, str) or all(weights):
+        return ConvergenceError(
+            f"there is no certificate: no small ΔP was found that makes all these {what} exact"
+        )
+    frozen = ", ".join(f"A{k}" for k, weight in enumerate(weights) if not weight)
+    return InputError(
+        f"no such ΔP exists: these {what} cannot all be made exact with {frozen} frozen",
+        remedy="Give more coefficients a positive weight",
+    )
