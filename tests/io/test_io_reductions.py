@@ -40,6 +40,8 @@ VERSION_1 = Reduction(
 )
 RESULTS = {
     "rectangular and complex": VERSION_1,
+    "the smallest": attrs.evolve(VERSION_1, minimal=True),
+    "not known to be the smallest": attrs.evolve(VERSION_1, minimal=False),
     "1×1 with no iteration": attrs.evolve(
         VERSION_1,
         perturbation=lf.MatrixPolynomial([0, 0]),
@@ -88,7 +90,7 @@ def test_version_1_still_opens(suffix):
 
 
 def test_every_field_is_saved(tmp_path):
-    VERSION_1.save(tmp_path / "r.npz")
+    attrs.evolve(VERSION_1, minimal=True).save(tmp_path / "r.npz")
     with np.load(tmp_path / "r.npz") as saved:
         names = set(saved)
         np.testing.assert_array_equal(saved["V"], VERSION_1.V)
