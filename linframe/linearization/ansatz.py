@@ -17,9 +17,9 @@ import numpy as np
 from linframe.linearization.layout import companion_layout
 from linframe.linearization.regularity import (
     balanced_inverse,
+    is_regular,
     is_singular,
     is_singular_at,
-    ordinary_points,
 )
 from linframe.linearization.substitution import solve_step
 from linframe.linearization.template import Template
@@ -102,7 +102,7 @@ class Ansatz:
         sizes = _assembled(abs(self.weights), abs(A), abs(self.constant))
         if not is_singular(_assembled(self.weights, A, self.constant), sizes, tol):
             return None
-        if all(is_singular_at(P, z, tol) for z in ordinary_points(P)):
+        if not is_regular(P, tol):
             return "P is singular, and a pencil of an ansatz space linearizes only a regular P"
         v = self.constant[:: -1 if self.ascending else 1, 0]
         for root in [*np.roots(v), *([] if v[0] else [np.inf])]:

@@ -167,9 +167,6 @@ class Linearization(ABC):
         ]
         return f"{name}({', '.join(options)})" if options else name
 
-    def _require_symmetry(self, polynomial: MatrixPolynomial) -> None:
-        require_symmetry(self.symmetry, polynomial, "P")
-
     def _not_provided(self, method: str) -> NotProvidedError:
         return NotProvidedError(f"the linearization {self} does not provide {method}")
 

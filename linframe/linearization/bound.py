@@ -13,6 +13,7 @@ from linframe.linearization.base import Linearization, check_fit, is_value
 from linframe.linearization.bordered import Bordered
 from linframe.linearization.contract import (
     Findings,
+    check_complex,
     check_contract,
     check_inverse,
     check_shape,
@@ -24,7 +25,7 @@ from linframe.linearization.contract import (
 from linframe.linearization.grid import BlockGrid
 from linframe.linearization.layout import companion_layout
 from linframe.linearization.registry import choose_form
-from linframe.linearization.regularity import ENTRY_ERROR, excess_nullity
+from linframe.linearization.regularity import ENTRY_ERROR, excess_nullity, is_regular
 from linframe.linearization.subspace import Span, Subspace
 from linframe.linearization.symmetry import ROUNDING, Symmetry, require_symmetry
 from linframe.linearization.template import Template
@@ -107,16 +108,22 @@ class BoundForm:
             raise ContractError(f"{form}: it is declared {form.symmetry}, but its pencil is not")
         if self._findings.layout is None:  # The contract was checked for real entries of size one.
             check_inverse(self.unstructured.form, P, L.coefficients)
+            self._admit(P.coefficients)
         if not self.conditional:
             return L
         tol = max(tol or 0.0, ENTRY_ERROR)
         ansatz = self._solver if isinstance(self._solver, Ansatz) else None
         if why := ansatz.obstacle(P, tol) if ansatz else excess_nullity(P, L, tol):
-            raise InputError(
-                f"the {form} pencil is no linearization of this P: {why}",
-                remedy="Use another form or ansatz; the default form takes every P",
-            )
+            raise self._no_linearization(why)
         return L
+
+    def confirm_singular(self, P: MatrixPolynomial, tol: float) -> None:
+        """The pencil has been found singular within ``tol``: refuse it if P is not."""
+        if self.conditional and (isinstance(self._solver, Ansatz) or is_regular(P, tol)):
+            raise self._no_linearization(
+                f"P is regular, but the pencil is singular to a tolerance of {tol:.1e}, as when a "
+                "repeated coefficient is nearly singular or an eigenvalue is near an ansatz root"
+            )
 
     @cached_property
     def space(self) -> Subspace:
@@ -134,6 +141,7 @@ class BoundForm:
     def extract(self, E: Array) -> MatrixPolynomial:
         """The ΔP that changes the pencil by Eˢ."""
         dims = self.dims
+        self._admit(E)
         if isinstance(self.space, Span):
             return adopt(self.space.preimage(E).reshape(-1, dims.rows, dims.cols), dims.basis)
         return checked_extract(self.form, adopt_pencil(E), dims)
@@ -146,6 +154,15 @@ class BoundForm:
         exponent = math.frexp(frobenius(self._constant))[1] - math.frexp(change.norm())[1]
         large = adopt(times_power_of_two(change.coefficients, exponent), change.basis)
         return times_power_of_two(form.build(large).coefficients - self._constant, -exponent)
+
+    def rounding(self, P: MatrixPolynomial, L: Array) -> tuple[Array, bool]:
+        """What rounding has added to L, the pencil of a square P, and whether that is all of it.
+
+        Errors in the form's own constants, or in a form that is not made of blocks, are unknown.
+        """
+        if (template := self._findings.template) is None:
+            return np.zeros_like(L), self._findings.layout is not None
+        return template.rounding(P.coefficients, L), template.is_exact
 
     @property
     def has_step(self) -> bool:
@@ -184,6 +201,21 @@ class BoundForm:
         ):
             return None
         return math.pi / (12 * d**1.5), 4 * d * (1 + P.norm())
+
+    def _no_linearization(self, why: str) -> InputError:
+        return InputError(
+            f"the {self.form} pencil is no linearization of this P: {why}",
+            remedy="Use another form or ansatz; the default form takes every P",
+        )
+
+    def _admit(self, data: Array) -> None:
+        """The contract is checked for complex data only once the form is given some."""
+        if data.dtype.kind == "c" and self._findings.layout is None:
+            self._checked_for_complex  # noqa: B018
+
+    @cached_property
+    def _checked_for_complex(self) -> None:
+        check_complex(self.unstructured.form, self.dims, self._findings)
 
     @cached_property
     def _mask(self) -> Mask:
@@ -237,10 +269,16 @@ def _bound(form: Linearization, dims: Dimensions, shape: tuple[int, int], *_: ob
     """The further arguments tell apart, for the cache, forms that compare equal."""
     if not isinstance(form.symmetry, Symmetry | None):
         raise ContractError(f"{form}: symmetry must be a Symmetry or None, not {form.symmetry!r}")
-    return BoundForm(form, dims, shape, check_contract(form.without_symmetry(), dims, shape))
+    try:
+        return BoundForm(form, dims, shape, check_contract(form.without_symmetry(), dims, shape))
+    except ContractError as error:
+        if form.symmetry is None or error.remedy:
+            raise
+        raise ContractError(
+            error.cause,
+            remedy=f"The methods must hold for a P that is not {form.symmetry} too, so they may "
+            "not use a transposed coefficient in place of the one that it equals",
+        ) from error
 
 
 _remembered = lru_cache(maxsize=32)(_bound)
-
-check_size = sized_form
-__all__ = ["BoundForm", "bind", "check_size", "checked_build", "sized_form"]

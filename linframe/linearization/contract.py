@@ -59,6 +59,19 @@ def check_contract(form: Linearization, dims: Dimensions, shape: tuple[int, int]
     return Findings(None, moving, free, shifted, template)
 
 
+def check_complex(form: Linearization, dims: Dimensions, findings: Findings) -> None:
+    """Refuse a form that keeps the contract for real polynomials only."""
+    P = _random(_scalar(dims) if findings.template else dims, np.random.default_rng(0))
+    constant, real, turned = (checked_build(form, z * P).coefficients for z in (0, 1, 1j))
+    gap = frobenius(turned - constant - 1j * (real - constant))
+    if not gap <= _ROUNDING * frobenius(real - constant) + 1e4 * EPS * frobenius(constant):
+        raise ContractError(
+            f"{form}: build must be affine in a complex P too, so it may not conjugate or drop "
+            "imaginary parts, but build(iP) − build(0) is not i·(build(P) − build(0))"
+        )
+    check_inverse(form, 1j * P, turned)
+
+
 def checked_build(form: Linearization, P: MatrixPolynomial) -> Pencil:
     """The form's answer, if it is a pencil."""
     L = form.build(P)

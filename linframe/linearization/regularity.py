@@ -86,13 +86,18 @@ def ordinary_points(P: MatrixPolynomial) -> list[complex]:
     return points
 
 
+def is_regular(P: MatrixPolynomial, tol: float) -> bool:
+    """Whether P is square, and ``is_singular_at`` fails at some ordinary point."""
+    square = P.shape[0] == P.shape[1]
+    return square and not all(is_singular_at(P, z, tol) for z in ordinary_points(P))
+
+
 def excess_nullity(P: MatrixPolynomial, L: MatrixPolynomial, tol: float) -> str | None:
     """Why L is no linearization of P, if its null space is larger than P's at every point."""
     points = ordinary_points(P)
-    square = P.shape[0] == P.shape[1]
-    if square and not all(is_singular_at(L, z, tol) for z in points):
+    if P.shape[0] == P.shape[1] and not all(is_singular_at(L, z, tol) for z in points):
         return None
-    if square and not all(is_singular_at(P, z, tol) for z in points):
+    if is_regular(P, tol):
         return "P is regular and the pencil is singular, as when a repeated coefficient is singular"
     ours = min(_nullity(P, z, 100 * tol) for z in points)
     theirs = min(_nullity(L, z, tol) for z in points)

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from linframe.polynomial import Dimensions
 from linframe.support.arrays import Array, frobenius
+from linframe.support.doubled import Doubled, two_product
 
 _ROUNDING = 1e-12
 
@@ -114,3 +115,23 @@ class Template:
         gap = linear.astype(np.result_type(linear, self.weights))
         gap[self.index] -= np.tensordot(self.weights, A, 1)
         return frobenius(gap) <= _ROUNDING * frobenius(linear)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether all its numbers fit single precision, so that none has been rounded."""
+        numbers = np.append(self.constant, self.weights)
+        fractions = np.frexp([numbers.real, numbers.imag])[0]
+        return bool((fractions == fractions.astype(np.float32)).all())
+
+    def rounding(self, A: Array, L: Array) -> Array:
+        """L less the exact pencil of the square coefficients A, in spite of the cancellation."""
+        weights = np.column_stack([self.weights, self.constant[tuple(self.slots)]])
+        high = L[self.index]
+        low = np.zeros_like(high)
+        for factors, coefficient in zip(weights.T, [*A, np.eye(A.shape[1])], strict=True):
+            used = np.flatnonzero(factors)
+            term = two_product(-factors[used, None, None], coefficient)
+            high[used], low[used] = Doubled(high[used], low[used]).plus(term)
+        error = np.zeros_like(L)
+        error[self.index] = high
+        return error

@@ -5,7 +5,7 @@ import numpy as np
 import scipy.linalg
 
 from linframe.errors import ConvergenceError, Remedy
-from linframe.polynomial import MatrixPolynomial, adopt
+from linframe.polynomial import MONOMIAL, MatrixPolynomial, adopt
 from linframe.reduction.iterate import Iterate
 from linframe.reduction.problem import Problem
 from linframe.reduction.result import IterationRecord, Reduction, Status
@@ -110,6 +110,12 @@ def _remedy(problem: Problem, solver: str, status: Status) -> Remedy:
             Remedy(
                 f"use another form or ansatz, as the {problem.bound.form} pencil may be barely a "
                 "linearization of this P"
+            )
+        )
+    elif problem.P.basis is not MONOMIAL and status != Status.ITERATION_LIMIT:
+        remedies.append(
+            Remedy(
+                "use a basis that magnifies E less, such as Chebyshev's with λ scaled to (−1, 1)"
             )
         )
     elif status == Status.UNSOLVABLE_STEP or (harmless and status != Status.ITERATION_LIMIT):

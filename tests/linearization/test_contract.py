@@ -31,6 +31,9 @@ ENTRY_POINTS = {
     "reduce_many": lambda P, form: lf.reduce_many([(P, zero(P))], linearization=form),
     "bounds": lambda P, form: lf.bounds(P, zero(P), linearization=form),
     "eigenstructure": lambda P, form: lf.eigenstructure(P, linearization=form),
+    "polyeig": lambda P, form: lf.polyeig(P, linearization=form),
+    "unrefined": lambda P, form: lf.polyeig(P, linearization=form, refine=False),
+    "unscaled": lambda P, form: lf.polyeig(P, linearization=form, scale=None),
 }
 every_entry_point = pytest.mark.parametrize("call", ENTRY_POINTS.values(), ids=ENTRY_POINTS)
 
@@ -109,6 +112,40 @@ class RestructuredCompanion(type(FIRST)):
 def test_a_broken_form_is_refused_with_the_reason(call, form, cause):
     with pytest.raises(ContractError, match=cause):
         call(P, form())
+
+
+class Conjugating(ThreeMethods):
+    """Its pencil has the conjugates of P's eigenvalues, which real input does not show."""
+
+    def build(self, polynomial):
+        return lf.Pencil(super().build(polynomial).coefficients.conj())
+
+    def extract(self, pencil, dims):
+        return super().extract(lf.Pencil(pencil.coefficients.conj()), dims)
+
+
+@every_entry_point
+def test_a_form_that_conjugates_is_refused_for_a_complex_polynomial_only(call):
+    call(P, Conjugating())
+    with pytest.raises(ContractError, match="may not conjugate"):
+        call(random_polynomial(3, 3, 2, complex=True, rng=0), Conjugating())
+
+
+def test_a_form_that_conjugates_is_refused_for_a_complex_perturbation():
+    with pytest.raises(ContractError, match="may not conjugate"):
+        lf.reduce(P, 1j * random_perturbation(P, 1e-8, rng=0), linearization=Conjugating())
+
+
+def test_a_form_that_relies_on_its_symmetry_is_told_so():
+    class Transposing(SymmetricTextbook):
+        def build(self, polynomial):
+            L = super().build(polynomial).coefficients.copy()
+            n = polynomial.shape[0]
+            L[0, n:, :n] = polynomial.coefficients[0].T
+            return lf.Pencil(L)
+
+    with pytest.raises(ContractError, match="must hold for a P that is not T-symmetric"):
+        lf.reduce(Transposing.symmetry.project(P), zero(P), linearization=Transposing())
 
 
 FREE_FREE = [[[1, -1], [-1, 1]], [[0.3, 0], [0, 0.1]], [[2, 0], [0, 1]]]

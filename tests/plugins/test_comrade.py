@@ -147,3 +147,9 @@ def test_the_kit_works_in_the_basis_of_a_form():
 
     with pytest.raises(AssertionError, match="rule 'eigenvalues'"):
         check_linearization(ForgetsTheRecurrence())
+
+
+def test_an_ill_conditioned_basis_is_named_as_the_cause_of_a_failure():
+    P = random_polynomial(1, 1, 60, basis=Lagrange(np.linspace(-1, 1, 61)), rng=0)
+    with pytest.raises(lf.ConvergenceError, match="a basis that magnifies E less"):
+        lf.reduce(P, random_perturbation(P, 1e-8, rng=1), solver="direct")
