@@ -25,7 +25,7 @@ from linframe.applications.spectrum.frame import Frame, Problem
 from linframe.applications.spectrum.parts import matching
 from linframe.errors import ConvergenceError, InputError
 from linframe.linearization import Linearization
-from linframe.linearization.bound import bind
+from linframe.linearization.bound import BoundForm, bind
 from linframe.polynomial import MONOMIAL, MatrixPolynomial, Pencil, adopt
 from linframe.support.arrays import EPS, Array, frobenius, times_power_of_two
 
@@ -49,8 +49,7 @@ class Untouched:
             bound.check(P)
         if core.grade < P.grade:
             # Left in, the zero coefficients would give eigenvalues near 0 or ∞, not at them.
-            plain = bound.unstructured.form
-            bound = bind(plain if plain.accepts(core.dims) else None, core.dims, limit, "polyeig")
+            bound = _bound_for(core, bound.unstructured.form, limit)
         run = Run.of(bound.unstructured, core, scale=scale)
         problem = Problem(P.coefficients.reshape(-1, P.shape[1]), P.basis, run.scaling.variable)
         return cls(problem, form, run, span)
@@ -115,10 +114,12 @@ class Untouched:
             )
         S, Q, Z, order = run.schur
         R = schur_residual(run.pencil, S, Q, Z) + Q @ pinning_change(S, run.eigenvalues[order])
+        bound = bind(run.form, run.scaled.dims, len(Z), "polyeig")
+        rounding, exact = bound.rounding(run.scaled, run.pencil)
         reducer = StructuredReducer(run.form, rtol=1e-14, max_iterations=20, max_size=len(Z))
         try:
             # Zᴴ is Z⁻¹ to rounding, and nothing cancels here.
-            reduced = reducer.reduce(run.scaled, Pencil(R @ Z.conj().T)).perturbation
+            reduced = reducer.reduce(run.scaled, Pencil(R @ Z.conj().T + rounding)).perturbation
         except ConvergenceError as error:
             raise ConvergenceError(
                 f"there is no certificate: {error.cause}",
@@ -128,6 +129,8 @@ class Untouched:
         change = np.zeros((len(norms), problem.n, problem.n), reduced.coefficients.dtype)
         change[self._span] = run.scaling.undo(reduced).coefficients
         method = f"reducing QZ's backward error on the {run.form} pencil"
+        if not exact:
+            method += "; exact only up to any rounding in the form's own constants"
         if self._form.symmetry is not None:
             method += f"; by equivalence, so ΔP is not {self._form.symmetry}"
         values = thawed(values, problem.basis)
@@ -162,6 +165,15 @@ class Untouched:
                         remedy="Check the form with linframe.testing",
                     )
         return bound
+
+
+def _bound_for(core: MatrixPolynomial, form: Linearization, limit: int) -> BoundForm:
+    """The form, unless it is no linearization at this lower grade; then the default."""
+    with suppress(InputError):
+        bound = bind(form, core.dims, limit, "polyeig")
+        bound.check(core)
+        return bound
+    return bind(None, core.dims, limit, "polyeig")
 
 
 def _nonzero_span(P: MatrixPolynomial) -> slice:
