@@ -45,8 +45,20 @@ def test_a_zero_first_column_is_not_taken_for_zero_rows():
     assert np.allclose(transformed(problem, E.coefficients, X, Y), expected, 0, 1e-14)
 
 
+def own_step(form, P, E):
+    return form.direct_step(P, E)
+
+
+def step_for_free(form, P, E):
+    class Bare(lf.Linearization):
+        build, structure_mask, extract = form.build, form.structure_mask, form.extract
+
+    return bind(Bare(), P.dims, 10, "a test").step(P, E.coefficients)
+
+
+@pytest.mark.parametrize("step", [own_step, step_for_free])
 @pytest.mark.parametrize(("epsilon", "eta"), [(1, 1), (2, 1), (2, 3)])
-def test_the_direct_step_solves_its_corner_with_the_least_norm(epsilon, eta):
+def test_the_direct_step_solves_its_corner_with_the_least_norm(epsilon, eta, step):
     form, d = lf.get_linearization("block-kronecker", epsilon=epsilon), epsilon + eta + 1
     P = random_polynomial(1, 1, d, rng=0)
     L, E = form.build(P).coefficients, random_perturbation(P, 1.0, linearization=form, rng=1)
@@ -58,15 +70,16 @@ def test_the_direct_step_solves_its_corner_with_the_least_norm(epsilon, eta):
         ]
     )
     least = np.linalg.pinv(T) @ -E.coefficients[:, top:, left:].ravel()
-    X, Y = form.direct_step(P, E)
+    X, Y = step(form, P, E)
     assert np.allclose([*X[:left, left:].ravel(), *Y[top:, :top].ravel()], least, 0, 1e-14)
 
 
+@pytest.mark.parametrize("step", [own_step, step_for_free])
 @pytest.mark.parametrize("grade", [2, 5])
-def test_the_direct_step_solves_its_border_with_the_least_norm(grade):
+def test_the_direct_step_solves_its_border_with_the_least_norm(grade, step):
     P = random_polynomial(1, 1, grade, rng=0)
     K, E = FIRST.build(P).coefficients[:, 1:], random_perturbation(P, 1.0, rng=1)
     T = np.block([[np.kron(K_k, np.eye(grade)), np.kron(np.eye(grade - 1), K_k.T)] for K_k in K])
     least = np.linalg.pinv(T) @ -E.coefficients[:, 1:].ravel()
-    X, Y = FIRST.direct_step(P, E)
+    X, Y = step(FIRST, P, E)
     assert np.allclose([*X.ravel(), *Y[1:, 1:].ravel()], least, 0, 1e-14)
