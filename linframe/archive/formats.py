@@ -5,8 +5,8 @@ misunderstand needs a new version. A file gets the lowest version that can hold 
 """
 
 import math
-from collections.abc import Container
-from typing import TYPE_CHECKING, Any, Protocol
+from collections.abc import Container, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -18,9 +18,6 @@ from linframe.polynomial.lagrange import Lagrange
 from linframe.polynomial.recurrence import RecurrenceBasis
 from linframe.support.arrays import Array
 from linframe.support.atomic import FilePath
-
-if TYPE_CHECKING:
-    from linframe.reduction.result import Reduction
 
 VERSION_KEY = "linframe_format_version"
 POLYNOMIALS = ("perturbation", "polynomial")
@@ -57,6 +54,27 @@ class Saved(Container[str], Protocol):
 
     def strings(self, name: str) -> list[str]:
         """One string or several."""
+
+
+class Reduced(Protocol):
+    """What is written of a ``Reduction``, besides ``POLYNOMIALS`` and its matrices."""
+
+    @property
+    def polynomial(self) -> MatrixPolynomial: ...
+    @property
+    def history(self) -> Sequence[Any]: ...
+    @property
+    def status(self) -> str: ...
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def converged(self) -> bool: ...
+    @property
+    def residual(self) -> float: ...
+    @property
+    def linearization(self) -> str: ...
+    @property
+    def minimal(self) -> bool | None: ...
 
 
 class Eigenpairs(Protocol):
@@ -99,7 +117,7 @@ def check_reduction_path(path: FilePath) -> str:
     return check_path(path, list(_WRITERS))
 
 
-def save_reduction(result: "Reduction", path: FilePath) -> None:
+def save_reduction(result: Reduced, path: FilePath) -> None:
     """Do the work of ``Reduction.save``."""
     write, P = _WRITERS[check_reduction_path(path)], result.polynomial
     stacks = {name: getattr(result, name).coefficients for name in POLYNOMIALS}
@@ -115,10 +133,7 @@ def save_reduction(result: "Reduction", path: FilePath) -> None:
         for name in _HISTORY_NUMBERS
     }
     fields |= {
-        "U": result.U,
-        "V": result.V,
-        "U_minus_I": result.U_minus_I,
-        "V_minus_I": result.V_minus_I,
+        **{name: getattr(result, name) for name in ("U", "V", "U_minus_I", "V_minus_I")},
         "status": str(result.status),
         "converged": result.converged,
         "iterations": float(result.iterations),

@@ -1,13 +1,14 @@
 """The backward error of a generalized Schur decomposition."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import issparse
 
-from linframe.errors import InputError, LinframeError, NumericalWarning
+from linframe.errors import InputError, InputTypeError, NumericalWarning
 from linframe.polynomial import Pencil, PolynomialLike, as_pencil
-from linframe.polynomial.coefficients import stack_coefficients
 from linframe.support.arrays import Array
 from linframe.support.precise import precise_product
 
@@ -55,11 +56,15 @@ def schur_residual(L: Array, S: Array, Q: Array, Z: Array) -> Array:
     return np.array([precise_product(np.hstack([Q, -L[k]]), np.vstack([S[k], Z])) for k in (0, 1)])
 
 
-def _factor(name: str, value: ArrayLike, size: int) -> Array:
+def _factor(name: str, value: Any, size: int) -> Array:
     try:
-        matrix: Array = stack_coefficients([value, value])[0]
-    except LinframeError as error:
-        raise type(error)(str(error).replace("coefficient 0", name)) from None
+        matrix = np.atleast_2d(value.toarray() if issparse(value) else value)
+    except ValueError as error:
+        raise InputError(f"{name} is ragged: its rows differ in length") from error
+    if matrix.dtype.kind not in "biufc":
+        raise InputTypeError(f"{name} must hold numbers, not {matrix.dtype.name} values")
+    if np.ma.is_masked(matrix) or not np.isfinite(matrix).all():
+        raise InputError(f"{name} has NaN, Inf or masked entries; all entries must be finite")
     if matrix.shape != (size, size):
         raise InputError(f"{name} has shape {matrix.shape}; expected {(size, size)}")
-    return matrix
+    return np.asarray(matrix, complex if matrix.dtype.kind == "c" else float)
