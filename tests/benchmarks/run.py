@@ -7,6 +7,7 @@ and "slicot", which needs slycot)
 import os
 import platform
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -67,10 +68,10 @@ def small():
 
 
 def forms():
-    names = lf.available_linearizations()
+    names = [name for name in lf.available_linearizations() if name != "dl"]  # See templates.
     *times, unit = seconds(*(reduction(200, 5, name) for name in names), product(1000), repeats=9)
     for name, ours in zip(names, times, strict=True):
-        target = {"comrade": "≤ 30", "dl": "≤ 50"}.get(name, "≤ 20")
+        target = "≤ 30" if name == "comrade" else "≤ 20"
         report(f"{name}, n=200 d=5, in 1000×1000 products", ours / unit, target, ours, unit)
     plain = times[names.index("block-kronecker")]
     for name, ours in zip(names, times, strict=True):
@@ -90,7 +91,7 @@ def ensemble():
         ):
             run = partial(lf.reduce_many, pairs, solver=solver, progress=False)
             calls = (partial(run, executor=executor) for executor in (None, one, two))
-            serial, single, double = seconds(*calls, repeats=3)
+            serial, single, double = seconds(*calls, repeats=3, clock=time.perf_counter)
             report(f"{case}: two processes against one", single / double, "≥ 1.5", single, double)
             report(f"{case}: two processes against no pool", serial / double, "", serial, double)
 

@@ -33,7 +33,7 @@ def reduction(P, form):
 
 def in_products(case, P, form, target):
     call = reduction(P, form)
-    ours, unit = seconds(call, product(P.grade * P.shape[0]), repeats=5)
+    ours, unit = seconds(call, product(P.grade * P.shape[0]), repeats=3)
     case = f"{case}, n={P.shape[0]} d={P.grade}: {call().iterations} iterations, in products"
     report(case, ours / unit, target, ours, unit)
 
@@ -51,6 +51,10 @@ def templates():
         form = lf.get_linearization("dl", structure=structure)
         P = random_polynomial(500, 500, 2, symmetry=form.symmetry, rng=0)
         in_products(str(form), P, form, "≤ 50")
+    # At a high grade the default ansatz is ill conditioned, and costs iterations.
+    P = random_polynomial(200, 200, 5, rng=0)
+    in_products("dl, ansatz of ones", P, lf.get_linearization("dl", ansatz=[1] * 5), "≤ 50")
+    in_products("dl", P, "dl", "≤ 50")
 
 
 def bases():

@@ -1,19 +1,23 @@
 """How the benchmarks measure and report."""
 
+import os
 import time
 import tracemalloc
 
 import numpy as np
 
+# On one thread, CPU time is the same as the clock's, less what other programs have taken.
+CLOCK = time.process_time if os.environ.get("OPENBLAS_NUM_THREADS") == "1" else time.perf_counter
 
-def seconds(*calls, repeats=7):
+
+def seconds(*calls, repeats=7, clock=CLOCK):
     """The best time of each call. They take turns, so that a busy spell hits all of them."""
     best = [np.inf] * len(calls)
     for _ in range(repeats):
         for k, call in enumerate(calls):
-            start = time.perf_counter()
+            start = clock()
             call()
-            best[k] = min(best[k], time.perf_counter() - start)
+            best[k] = min(best[k], clock() - start)
     return best
 
 

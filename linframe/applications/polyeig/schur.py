@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import issparse
 
 from linframe.errors import InputError, InputTypeError, NumericalWarning
 from linframe.polynomial import Pencil, PolynomialLike, as_pencil
@@ -58,7 +57,7 @@ def schur_residual(L: Array, S: Array, Q: Array, Z: Array) -> Array:
 
 def _factor(name: str, value: Any, size: int) -> Array:
     try:
-        matrix = np.atleast_2d(value.toarray() if issparse(value) else value)
+        matrix = np.atleast_2d(value.toarray() if hasattr(value, "toarray") else value)
     except ValueError as error:
         raise InputError(f"{name} is ragged: its rows differ in length") from error
     if matrix.dtype.kind not in "biufc":
