@@ -23,6 +23,7 @@ from linframe.linearization.contract import (
     read_template,
 )
 from linframe.linearization.grid import BlockGrid
+from linframe.linearization.kronecker import KroneckerLinearization, layout_step
 from linframe.linearization.layout import companion_layout
 from linframe.linearization.registry import choose_form
 from linframe.linearization.regularity import ENTRY_ERROR, excess_nullity, is_regular
@@ -141,6 +142,8 @@ class BoundForm:
     def extract(self, E: Array) -> MatrixPolynomial:
         """The ΔP that changes the pencil by Eˢ."""
         dims = self.dims
+        if self._grid:
+            return adopt(self._grid.polynomial(E))
         self._admit(E)
         if isinstance(self.space, Span):
             return adopt(self.space.preimage(E).reshape(-1, dims.rows, dims.cols), dims.basis)
@@ -148,6 +151,8 @@ class BoundForm:
 
     def lift(self, change: MatrixPolynomial) -> Array:
         """build(P + ΔP) − build(P), to full relative accuracy however small ΔP is."""
+        if self._grid:
+            return self._grid.pencil(change.coefficients, constants=False)
         form = self.unstructured.form
         if not self._findings.shifted:
             return np.where(self._mask, form.build(change).coefficients, 0)
@@ -164,13 +169,15 @@ class BoundForm:
             return np.zeros_like(L), self._findings.layout is not None
         return template.rounding(P.coefficients, L), template.is_exact
 
-    @property
+    @cached_property
     def has_step(self) -> bool:
         """Whether there is a direct step: the form's own, or the one that its shape gives."""
         return self.form.provides("direct_step") or self._solver is not None
 
     def step(self, P: MatrixPolynomial, E: Array) -> tuple[Array, Array]:
         """X and Y for which L X + Y L + E is structured, where L is the pencil of P."""
+        if self._grid and type(self.form).direct_step is KroneckerLinearization.direct_step:
+            return layout_step(self._grid, P.coefficients, E)
         if not self.form.provides("direct_step") and self._solver is not None:
             return self._solver.step(P.coefficients, E)
         X, Y = map(np.asarray, self.form.direct_step(P, adopt_pencil(E)))
@@ -210,12 +217,18 @@ class BoundForm:
 
     def _admit(self, data: Array) -> None:
         """The contract is checked for complex data only once the form is given some."""
-        if data.dtype.kind == "c" and self._findings.layout is None:
+        if data.dtype.kind == "c":
             self._checked_for_complex  # noqa: B018
 
     @cached_property
     def _checked_for_complex(self) -> None:
         check_complex(self.unstructured.form, self.dims, self._findings)
+
+    @cached_property
+    def _grid(self) -> BlockGrid | None:
+        """For a form that follows its layout. It spares the checks of the form's own methods."""
+        layout = self._findings.layout
+        return None if layout is None else BlockGrid(layout, self.dims)
 
     @cached_property
     def _mask(self) -> Mask:

@@ -75,10 +75,11 @@ class BlockGrid:
             np.repeat([-1, 1, -1, 1], counts) * self.rows.factors[down] * self.cols.factors[across]
         )
 
-    def pencil(self, A: Array) -> Array:
+    def pencil(self, A: Array, *, constants: bool = True) -> Array:
         """The coefficients of the pencil, from those of the polynomial."""
         L = np.zeros(self.shape, A.dtype)
-        L[self._constants] = self._values
+        if constants:
+            L[self._constants] = self._values
         for k, slot, factor in self._terms:
             if self._spread:
                 L[slot] += factor * A[k]

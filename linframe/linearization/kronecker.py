@@ -62,11 +62,9 @@ class KroneckerLinearization(Linearization):
         return adopt(self._grid(dims).polynomial(pencil.coefficients))
 
     def direct_step(self, polynomial: PolynomialLike, error: PolynomialLike) -> tuple[Array, Array]:
-        polynomial = as_polynomial(polynomial)
-        grid = self._grid(polynomial.dims)
-        E = grid.to_standard(self.check_pencil(error, polynomial.dims).coefficients)
-        X, Y = solve_step(grid.layout, polynomial.coefficients, E)
-        return grid.cols.from_standard(X), grid.rows.from_standard(Y)
+        P = as_polynomial(polynomial)
+        E = self.check_pencil(error, P.dims)
+        return layout_step(self._grid(P.dims), P.coefficients, E.coefficients)
 
     def index_shifts(self, dims: Dimensions) -> IndexShifts:
         layout = checked_layout(self, dims.grade)
@@ -82,6 +80,12 @@ class KroneckerLinearization(Linearization):
 
     def _grid(self, dims: Dimensions) -> BlockGrid:
         return _remembered_grid(checked_layout(self, dims.grade), dims)
+
+
+def layout_step(grid: BlockGrid, A: Array, E: Array) -> tuple[Array, Array]:
+    """The direct step, for the coefficients of a polynomial and a pencil that fit the grid."""
+    X, Y = solve_step(grid.layout, A, grid.to_standard(E))
+    return grid.cols.from_standard(X), grid.rows.from_standard(Y)
 
 
 def checked_layout(form: KroneckerLinearization, grade: int) -> BlockLayout:
