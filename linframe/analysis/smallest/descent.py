@@ -20,8 +20,11 @@ from linframe.support.arrays import EPS, Array, frobenius
 
 _MAX_STEPS = 16
 _MAX_CORRECTIONS = 30
-# A step with a larger ‖(X, Y)‖ is cut down to this.
-_LONGEST = 0.4
+# A step with a larger ‖(X, Y)‖ is cut down to this, and one that does not help to these fractions.
+_LONGEST = 10.0
+_FRACTIONS = 1.0, 0.25, 0.06
+# Where rounding keeps the frozen part of ΔP from falling, it may be this fraction of ‖E‖.
+_STUCK = 1e-11
 # A model is made anew once U and V have moved this far. The norm suffers only by the square.
 _STALE = 1e-3
 # ‖ΔP‖_w counts as the least if it is within this fraction of the lower bound,
@@ -52,30 +55,42 @@ class Descent:
     _made_at: float = attrs.field(init=False, default=0.0)
 
     def run(self, start: Reduction) -> Reduction | None:
-        """Where the steps end; None if that is no sound reduction with the frozen part at zero."""
+        """The last sound reduction on the way; None if there is none with no frozen part."""
         E = self.problem.E.coefficients
         state = Iterate(E, start.U_minus_I, start.V_minus_I, E, 0.0, 0.0, fresh=False)
         first = _Point(
             state.refreshed(self.problem), start.perturbation.coefficients, start.history
         )
-        point, minimal = self._restored(first), False
-        if point is None:
+        if not (point := self._restored(first)) or not (result := self._concluded(point)):
             return None
+        progressing = True
         for remaining in reversed(range(_MAX_STEPS + 1)):
-            if minimal := frobenius(point.change) <= _NEGLIGIBLE * self.problem.E_norm:
-                break
+            if frobenius(point.change) <= _NEGLIGIBLE * self.problem.E_norm:
+                return attrs.evolve(result, minimal=True)
             model, norm = self._model_at(point), self._norm(point.change)
-            proposal = model.propose(point.change)
-            if remaining and self._norm(proposal.target) < (1 - model.patience) * norm:
-                trial = self._moved(point, proposal, model.reach)
-                trial = trial and self._restored(trial)
-                if trial and self._norm(trial.change) < norm:
-                    point = trial
-                    continue
-            if self._norm(proposal.target) >= (1 - _MINIMAL) * norm:
-                minimal = model.lower_bound(point.change, proposal) >= (1 - _MINIMAL) * norm
-            break
-        return self._concluded(point, minimal)
+            proposal, goal = model.propose(point.change), (1 - model.patience) * norm
+            promising = remaining and progressing and self._norm(proposal.target) < goal
+            if not (promising and (found := self._lower(point, proposal, model.reach))):
+                break
+            point, result = found
+            progressing = self._norm(point.change) < goal
+        goal = (1 - _MINIMAL) * norm
+        minimal = self._norm(proposal.target) >= goal
+        minimal = minimal and model.lower_bound(point.change, proposal) >= goal
+        return attrs.evolve(result, minimal=minimal)
+
+    def _lower(
+        self, point: _Point, proposal: Proposal, reach: float
+    ) -> tuple[_Point, Reduction] | None:
+        """A sound point in the proposed direction at which the norm is smaller."""
+        X, Y = proposal.transformation()
+        for fraction in _FRACTIONS:
+            trial = self._moved(point, X, Y, reach, fraction)
+            trial = trial and self._restored(trial)
+            smaller = trial and self._norm(trial.change) < self._norm(point.change)
+            if trial and smaller and (result := self._concluded(trial)):
+                return trial, result
+        return None
 
     def _norm(self, change: Array) -> float:
         return norm_of(change - self._frozen(change), self.weights)
@@ -97,21 +112,22 @@ class Descent:
             if size <= self.settings.tolerance(self.problem) / 4 + rounding:
                 return point
             if size > previous / 2:
-                return None
+                return point if size <= _STUCK * self.problem.E_norm + rounding else None
             model = self._model_at(point)
-            trial = self._moved(point, model.propose(frozen), model.reach)
+            trial = self._moved(point, *model.correct(frozen).transformation(), model.reach)
             if trial is None:
                 return None
             point, previous = trial, size
         return None
 
-    def _moved(self, point: _Point, proposal: Proposal, reach: float) -> _Point | None:
+    def _moved(
+        self, point: _Point, X: Array, Y: Array, reach: float, fraction: float = 1.0
+    ) -> _Point | None:
         problem, settings = self.problem, self.settings
-        X, Y = proposal.transformation()
         length = math.hypot(frobenius(problem.balance.right(X)), frobenius(problem.balance.left(Y)))
         if not point.travelled + length <= reach:
             return None
-        damping = _LONGEST / max(length, _LONGEST)
+        damping = fraction * _LONGEST / max(length, _LONGEST)
         length *= damping
         step = Step(_cayley(damping * X), _cayley(damping * Y), "smallest", damping)
         start = point.state.after(step, problem, settings.tolerance(problem))
@@ -125,17 +141,16 @@ class Descent:
         change = symmetry.project(change) if symmetry else change
         return _Point(state, change.coefficients, tuple(history), point.travelled + length)
 
-    def _concluded(self, point: _Point, minimal: bool) -> Reduction | None:
+    def _concluded(self, point: _Point) -> Reduction | None:
         problem, settings = self.problem, self.settings
         tolerance, state = settings.tolerance(problem), point.state.refreshed(problem)
         # The identity is checked for the ΔP that is returned, whose frozen part is exactly zero.
         change = adopt(point.change - self._frozen(point.change), problem.P.basis)
         history = list(point.history)
         try:
-            result = conclude(problem, state, history, tolerance, settings.solver, None, change)
+            return conclude(problem, state, history, tolerance, settings.solver, None, change)
         except ConvergenceError:
             return None
-        return attrs.evolve(result, minimal=minimal)
 
 
 def _cayley(X: Array) -> Array:

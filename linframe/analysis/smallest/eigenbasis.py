@@ -29,6 +29,7 @@ class Eigenbasis:
     shift: complex
     values: Array
     noise: Array  # The rounding error in each θ.
+    condition: float  # The largest condition number among them.
     Z: Any
     right: Array
     right_inverse: Array
@@ -65,7 +66,8 @@ class Eigenbasis:
         V, inverse = scales[:, None] * V, inverse / scales
         left = best.solve(inverse.T, transposed=True).T
         Z = _pairing(len(C), lower)
-        return cls(best.shift, values.astype(complex), noise, Z, V, inverse, left, best.matrix @ V)
+        bases = V, inverse, left, best.matrix @ V
+        return cls(best.shift, values.astype(complex), noise, condition.max(), Z, *bases)
 
     def eigenvalues(self, values: Array) -> Array:
         """The λ of these θ. One that is infinite comes out huge."""

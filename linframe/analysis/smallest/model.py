@@ -36,6 +36,10 @@ class Model(ABC):
     def propose(self, change: Array) -> Proposal:
         """What to replace these coefficients of ΔP by. A frozen one comes back as zero."""
 
+    def correct(self, frozen: Array) -> Proposal:
+        """The same for a change of frozen coefficients only, where the norm matters less."""
+        return self.propose(frozen)
+
     @abstractmethod
     def lower_bound(self, change: Array, proposal: Proposal) -> float:
         """A first-order bound on ‖ΔP‖_w nearby, given this ΔP's proposal; 0 if none is known."""

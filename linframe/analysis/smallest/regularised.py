@@ -13,6 +13,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import attrs
 import numpy as np
 import scipy.linalg
 import scipy.sparse
@@ -28,12 +29,35 @@ from linframe.support.progress import ProgressBar
 SIZE_LIMIT = 200
 """The default limit on the larger dimension of the pencil."""
 
-# Up to this many unknowns, the Cholesky factor preconditions the conjugate gradients.
+ITERATIONS = 20_000
+"""The inner iterations that the steps of one search may take in all. Each costs eight products."""
+
+# Up to this many unknowns, the Cholesky factor preconditions the inner iteration.
 _LARGEST_FACTORED = 3200
-_FACTORED_ITERATIONS, _ITERATIONS_PER_ROW = 50, 200
+# The most inner iterations for one solve, with that factor and without.
+_FACTORED_LIMIT, _PLAIN_LIMIT = 50, 5_000
 _ACCURACY = 1e-4
 # With a larger ‖E‖, no radius is both far beyond it and far below 1.
 _LARGEST_PROVED = 5e-6
+
+_Map = Callable[[Array], Array]
+_Permit = Callable[[], bool]
+
+
+@attrs.define
+class Budget:
+    """The inner iterations that are left."""
+
+    bar: ProgressBar
+    left: int = ITERATIONS
+
+    def spend(self) -> bool:
+        """Take one, if there is one."""
+        if not self.left:
+            return False
+        self.left -= 1
+        self.bar.update()
+        return True
 
 
 class Regularised(Model):
@@ -41,8 +65,8 @@ class Regularised(Model):
 
     patience = 1e-3
 
-    def __init__(self, problem: Problem, change: Array, weights: Array, bar: ProgressBar) -> None:
-        self._weights, self._bar, self._balance = weights, bar, problem.balance
+    def __init__(self, problem: Problem, change: Array, weights: Array, budget: Budget) -> None:
+        self._weights, self._budget, self._balance = weights, budget, problem.balance
         F = problem.bound.lift(adopt(change, problem.P.basis))
         self._L = self._balance.pencil(problem.L.coefficients + F)
         scales = self._balance.pencil(np.ones(F.shape)).ravel()
@@ -53,23 +77,31 @@ class Regularised(Model):
         # Further out, U and V would exploit how E has split the multiple eigenvalues.
         self._far = min(1e6 * size, 5e-3) if size <= _LARGEST_PROVED else None
         self._norm = max(norm_of(change, np.where(weights > 0, weights, weights.max())), size / 100)
-        self._step = self._system(radius)
+        self._step = self._correction = self._system(radius)
+        if F.size > _LARGEST_FACTORED:  # Without the factor, a solve takes about 5ρ/‖E‖ iterations.
+            self._correction = self._system(min(10 * size, radius))
         self.reach = min(1.0, 30 * radius)
 
     def propose(self, change: Array) -> Proposal:
-        target, Z, _ = self._step(change)
-        X, Y = self._adjoint(-Z)
-        undo = self._balance.inverse()
-        return Proposal(target, lambda: (undo.right(X), undo.left(Y)))
+        if not self._budget.left:
+            return self._proposal(change, np.zeros_like(self._L))
+        return self._proposal(*self._step(change, self._budget.spend)[:2])
+
+    def correct(self, frozen: Array) -> Proposal:
+        return self._proposal(*self._correction(frozen, lambda: True)[:2])
 
     def lower_bound(self, change: Array, proposal: Proposal) -> float:
         """The least ‖ΔP‖_w when U and V may go much further than a step takes them."""
-        if self._far is None:
+        if self._far is None or not self._budget.left:
             return 0.0
-        target, _, solved = self._system(self._far)(change)
+        target, _, solved = self._system(self._far)(change, self._budget.spend)
         return norm_of(target, self._weights) if solved else 0.0
 
-    def _system(self, radius: float) -> Callable[[Array], tuple[Array, Array, bool]]:
+    def _proposal(self, target: Array, Z: Array) -> Proposal:
+        (X, Y), undo = self._adjoint(-Z), self._balance.inverse()
+        return Proposal(target, lambda: (undo.right(X), undo.left(Y)))
+
+    def _system(self, radius: float) -> Callable[[Array, _Permit], tuple[Array, Array, bool]]:
         """A function from ΔP to ΔP′, Z and whether the iteration converged."""
         L, B = self._L, self._B
         squares = np.repeat(self._weights * (self._norm / radius), B.shape[1] // len(self._weights))
@@ -81,31 +113,54 @@ class Regularised(Model):
             X, Y = self._adjoint(z.reshape(L.shape))
             return np.asarray((L @ X + Y @ L).ravel() + penalty @ z)
 
-        operator = partial(LinearOperator, (L.size, L.size), dtype=L.dtype)
-        if L.size <= _LARGEST_FACTORED:
-            inverse, limit = operator(matvec=_factored(L, penalty)), _FACTORED_ITERATIONS
-        else:
-            inverse, limit = None, _ITERATIONS_PER_ROW * max(L.shape)
+        inverse = _factored(L, penalty) if L.size <= _LARGEST_FACTORED else None
 
-        def solve(change: Array) -> tuple[Array, Array, bool]:
-            b = B @ change.ravel()
+        def solve(change: Array, permit: _Permit) -> tuple[Array, Array, bool]:
+            b = (B @ change.ravel()).astype(np.result_type(L, change))
             scale = frobenius(b) or 1.0
-            z, failed = cg(
-                operator(matvec=apply),
-                b / scale,
-                rtol=_ACCURACY,
-                maxiter=limit,
-                M=inverse,
-                callback=lambda _: self._bar.update(),
-            )
+            if inverse:
+                z, solved = _conjugate_gradients(apply, inverse, b / scale, permit)
+            else:
+                z, solved = _conjugate_residuals(apply, b / scale, permit)
             z *= scale
-            return (back @ z).reshape(change.shape), z.reshape(L.shape), not failed
+            return (back @ z).reshape(change.shape), z.reshape(L.shape), solved
 
         return solve
 
     def _adjoint(self, Z: Array) -> tuple[Array, Array]:
         first, second = self._L.conj().swapaxes(1, 2)
         return first @ Z[0] + second @ Z[1], Z[0] @ first + Z[1] @ second
+
+
+def _conjugate_gradients(
+    apply: _Map, inverse: _Map, b: Array, permit: _Permit
+) -> tuple[Array, bool]:
+    """z with A z = b, given nearly the inverse of A, and whether it reached the accuracy."""
+    A, M = (LinearOperator((len(b), len(b)), f, dtype=b.dtype) for f in (apply, inverse))
+    z, failed = cg(A, b, rtol=_ACCURACY, maxiter=_FACTORED_LIMIT, M=M, callback=lambda _: permit())
+    return z, not failed
+
+
+def _conjugate_residuals(apply: _Map, b: Array, permit: _Permit) -> tuple[Array, bool]:
+    """The same without an inverse, for ‖b‖ ≤ 1.
+
+    The residual never grows, so that an unfinished solve is still a step downhill; that of
+    conjugate gradients is not. SciPy's MINRES is for real A, and stops early when z is large.
+    """
+    z, residual = np.zeros_like(b), b
+    direction, image, previous = z, z, 1.0
+    for _ in range(_PLAIN_LIMIT):
+        if frobenius(residual) <= _ACCURACY or not permit():
+            break
+        product = apply(residual)
+        current = float(np.vdot(residual, product).real)
+        if not current > 0:
+            break
+        ratio, previous = current / previous, current
+        direction, image = residual + ratio * direction, product + ratio * image
+        length = current / frobenius(image) ** 2
+        z, residual = z + length * direction, residual - length * image
+    return z, frobenius(residual) <= _ACCURACY
 
 
 def _matrix_of_B(problem: Problem) -> Any:
@@ -117,7 +172,7 @@ def _matrix_of_B(problem: Problem) -> Any:
     return scipy.sparse.csr_array((B.data, (places.ravel()[B.row], B.col)), shape=size)
 
 
-def _factored(L: Array, penalty: Any) -> Callable[[Array], Array]:
+def _factored(L: Array, penalty: Any) -> _Map:
     """Solves with S S* + penalty, shifted just enough to be definite in floating point."""
     _, p, q = L.shape
     shift = 1e-15

@@ -1,7 +1,7 @@
 """Which models are tried, in which order, and what is said when none succeeds."""
 
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 
 import attrs
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from linframe.analysis.smallest import regularised
 from linframe.analysis.smallest.descent import Descent
 from linframe.analysis.smallest.model import Unsuitable
-from linframe.analysis.smallest.spectral import Spectral
+from linframe.analysis.smallest.spectral import Spectral, has_simple_eigenvalues
 from linframe.analysis.weights import norm_of
 from linframe.errors import ConvergenceError, InputError, Remedy
 from linframe.reduction.loop import Settings
@@ -36,30 +36,36 @@ def minimised(
         return attrs.evolve(plain, minimal=True)
     weights = _effective(weights, problem)
     descent, shape = partial(Descent, problem, settings, weights), problem.L.shape
-    spectral = partial(Spectral, problem, weights=weights)
+    simple = cache(partial(has_simple_eigenvalues, problem))
+    spectral = partial(Spectral, problem, weights=weights, simple=simple)
 
     def norm(result: Reduction) -> float:
         return norm_of(result.perturbation.coefficients, weights)
 
     def attempt(steps: Descent, best: Reduction) -> Reduction:
-        """The better of two. What shows one to be the least shows it for a smaller one too."""
+        """Go on from the best so far, unless that is known to be the least."""
         with suppress(Unsuitable), np.errstate(all="ignore"):
-            if found := steps.run(plain):
+            if not best.minimal and (found := steps.run(best)):
                 return attrs.evolve(min(best, found, key=norm), minimal=found.minimal)
         return best
 
     best, first = attrs.evolve(plain, minimal=False), descent(partial(spectral, cautious=False))
-    if shape[0] == shape[1] and (best := attempt(first, best)).minimal:
+    if shape[0] == shape[1]:
+        best = attempt(first, best)
+    separated = isinstance(first.model, Spectral) and first.model.separated
+    if first.model is not None and not separated:
+        best = attempt(descent(partial(spectral, cautious=True)), best)
+    if best.minimal:
         return best
     if _fits(shape, settings.max_size):
-        with progress_bar(None, "Minimising ΔP", progress) as bar:
-            general = partial(regularised.Regularised, problem, weights=weights, bar=bar)
+        with progress_bar(regularised.ITERATIONS, "Minimising ΔP", progress) as bar:
+            budget = regularised.Budget(bar)
+            general = partial(regularised.Regularised, problem, weights=weights, budget=budget)
             best = attempt(descent(general), best)
-    elif not (isinstance(first.model, Spectral) and first.model.separated):
-        if first.model is not None:
-            best = attempt(descent(partial(spectral, cautious=True)), best)
-        if not norm(best) < 0.99 * norm(plain):
-            raise _too_large(shape, settings.max_size, "P is singular, or its eigenvalues cluster")
+            bar.update(budget.left)
+    elif not (norm(best) < 0.99 * norm(plain) or separated or simple()):
+        why = "P is singular, or has eigenvalues that are multiple or nearly so"
+        raise _too_large(shape, settings.max_size, why)
     if norm(best) == np.inf:
         raise _frozen_in_vain(plain, weights)
     return best
@@ -98,8 +104,8 @@ def _too_large(shape: tuple[int, int], max_size: int | None, why: str) -> InputE
 def _frozen_in_vain(plain: Reduction, weights: Array) -> ConvergenceError:
     names = ", ".join(f"A{k}" for k in np.flatnonzero(weights == 0))
     return ConvergenceError(
-        f"no ΔP exists that leaves {names} frozen, with U and V near I: the other coefficients "
-        "cannot give P the eigenstructure of L + E",
+        f"no ΔP exists that leaves {names} frozen, unless U − I and V − I are far larger than E: "
+        "the other coefficients cannot give P the eigenstructure of L + E",
         attrs.evolve(plain, status=Status.UNSOLVABLE_STEP, minimal=False),
-        remedy="Give more coefficients a positive weight (a zero one has relative weight 0)",
+        remedy="Give more coefficients a positive weight; a zero matrix has the relative weight 0",
     )

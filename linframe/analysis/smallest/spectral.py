@@ -5,6 +5,8 @@ conditions, yᵢᴴΔP(λ)xⱼ, if U and V are to stay near I. The least ΔP com
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.linalg
@@ -25,14 +27,18 @@ _CLOSE = 30
 _SAME = 0.05
 # Multiple eigenvalues may raise the number of conditions to this, or to three for each eigenvalue.
 _MAX_CONDITIONS = 3000
-_FURTHEST = 3.0
+# The furthest ‖(X, Y)‖ if all eigenvalues of P are simple, and if not.
+_FAR, _NEAR = 3e3, 3.0
+# Rounding splits a Jordan block into simple eigenvalues with a larger condition number than this.
+_SIMPLE = 1e6
 
 
 class Spectral(Model):
     """The tangent space at P + ΔP, through its eigenvectors.
 
     A ``cautious`` model takes all close eigenvalues for multiple. That keeps X and Y small, but
-    its ΔP need not be the least.
+    its ΔP need not be the least. ``simple`` tells whether P's own eigenvalues are simple, and is
+    asked only if those of P + ΔP leave a doubt.
 
     Attributes
     ----------
@@ -42,8 +48,17 @@ class Spectral(Model):
 
     patience = 1e-5
 
-    def __init__(self, problem: Problem, change: Array, weights: Array, *, cautious: bool) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        change: Array,
+        weights: Array,
+        simple: Callable[[], bool],
+        *,
+        cautious: bool,
+    ) -> None:
         self._bound, self._weights, self._cautious = problem.bound, weights, cautious
+        self._bold = partial(Spectral, problem, weights=weights, simple=simple, cautious=False)
         Q, F = adopt(problem.P.coefficients + change, problem.P.basis), self._lift(change)
         if F.shape[1:] != (Q.grade * Q.shape[0], Q.grade * Q.shape[1]):
             raise Unsuitable
@@ -54,9 +69,12 @@ class Spectral(Model):
         multiple = _distances(theta - motion) <= _SAME * gaps + noise
         close = multiple | (gaps <= _CLOSE * np.add.outer(abs(motion), abs(motion)) + noise)
         self.separated = np.array_equal(close, multiple)
-        # A singular or defective P has close eigenvalues too, and U and V must not exploit that.
-        near = max(10 * math.sqrt(problem.E_norm), 2e3 * problem.E_norm)
-        self.reach = _FURTHEST if self.separated else min(_FURTHEST, near)
+        if not cautious and (close.sum() == len(theta) or simple()):
+            self.reach, multiple = _FAR, np.eye(len(theta), dtype=bool)
+        elif self.separated:
+            self.reach = _NEAR
+        else:  # E has split a Jordan block or a singular part, and U and V must not exploit that.
+            self.reach = min(_NEAR, max(10 * math.sqrt(problem.E_norm), 2e3 * problem.E_norm))
         self._tied = close if cautious else multiple
         i, j = np.nonzero(self._tied)
         if len(i) > max(_MAX_CONDITIONS, 3 * len(theta)):
@@ -89,8 +107,12 @@ class Spectral(Model):
         return Proposal(target, lambda: self._basis.solve(self._lift(target - change), self._tied))
 
     def lower_bound(self, change: Array, proposal: Proposal) -> float:
-        known = self.separated or not self._cautious
-        return norm_of(proposal.target, self._weights) if known else 0.0
+        if self._cautious and not self.separated:
+            try:
+                proposal = self._bold(change).propose(change)
+            except Unsuitable:
+                return 0.0
+        return norm_of(proposal.target, self._weights)
 
     def _lift(self, change: Array) -> Array:
         return self._bound.lift(adopt(change, self._bound.dims.basis))
@@ -128,6 +150,16 @@ class Spectral(Model):
             sizes[at(theta + noise)[1] > 2 * sizes] = 0
         scaled: Array = values / np.where(sizes > 0, sizes, np.inf)
         return scaled
+
+
+def has_simple_eigenvalues(problem: Problem) -> bool:
+    """Whether P is regular, and rounding can tell all its eigenvalues apart."""
+    try:
+        basis = Eigenbasis.of(problem.L.coefficients, _shifts(problem.P))
+    except Unsuitable:
+        return False
+    equal = _distances(basis.values) <= np.add.outer(basis.noise, basis.noise)
+    return bool(basis.condition <= _SIMPLE and equal.sum() == len(equal))
 
 
 def _distances(points: Array) -> Array:
