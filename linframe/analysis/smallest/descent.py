@@ -23,6 +23,8 @@ _MAX_CORRECTIONS = 30
 # A step with a larger ‖(X, Y)‖ is cut down to this, and one that does not help to these fractions.
 _LONGEST = 10.0
 _FRACTIONS = 1.0, 0.25, 0.06
+# Rounding U and V costs the identity 1e-16·‖(X, Y)‖, so that is at most this multiple of ‖E‖.
+_AMPLIFICATION = 1e7
 # Where rounding keeps the frozen part of ΔP from falling, it may be this fraction of ‖E‖.
 _STUCK = 1e-11
 # A model is made anew once U and V have moved this far. The norm suffers only by the square.
@@ -125,7 +127,7 @@ class Descent:
     ) -> _Point | None:
         problem, settings = self.problem, self.settings
         length = math.hypot(frobenius(problem.balance.right(X)), frobenius(problem.balance.left(Y)))
-        if not point.travelled + length <= reach:
+        if not point.travelled + length <= min(reach, _AMPLIFICATION * problem.E_norm):
             return None
         damping = fraction * _LONGEST / max(length, _LONGEST)
         length *= damping
