@@ -86,18 +86,9 @@ class Lagrange(Basis):
         """At [i, k, j], the coefficient of tⁱ in φ_k(points[j] + t); reversed, in tᵈφ_k(1/t)."""
         offsets = Wide.of(points + 0.0).plus(Wide.of(-self.nodes[:, None]))
         # The products of the factors before k, and of those after it, need no division.
-        before = [unit_series(count, offsets.high[0])]
-        after = before.copy()
-        for k in range(len(self.nodes) - 1):
-            before.append(times_factor(before[k], offsets.at(k), reverse))
-            after.append(times_factor(after[k], offsets.at(-1 - k), reverse))
-        left, right = (
-            Wide(*(part.swapaxes(0, 1) for part in Wide.stack(side)))
-            for side in (before, after[::-1])
-        )
-        product = left.times(right.at(0))
-        for i in range(1, count):
-            product = product.plus(left.shifted(i).times(right.at(i)))
+        k = np.arange(len(self.nodes) - 1)
+        products = _running_products(offsets.at(np.array([k, -1 - k]).T), count, reverse)
+        product = _series_product(products.at(np.s_[:, :, 0]), products.at(np.s_[:, ::-1, 1]))
         return product.times(_weights(self).at(np.s_[:, None]))
 
     def evaluate(self, coefficients: Array, z: complex) -> Array:
@@ -128,6 +119,34 @@ class Lagrange(Basis):
 
     def __repr__(self) -> str:
         return describe_nodes(type(self).__name__, self.nodes)
+
+
+def _running_products(offsets: Wide, count: int, reverse: bool) -> Wide:
+    """At [i, k], the coefficient of tⁱ in the product of the first k of ``times_factor``'s."""
+    length, *shape = offsets.high.shape
+    one = Wide(*(x.reshape(count, *shape) for x in unit_series(count, offsets.high[0].ravel())))
+    if one.high.size > 32:
+        steps = [one]
+        for k in range(length):
+            steps.append(times_factor(steps[k], offsets.at(k), reverse))
+        return Wide(*(part.swapaxes(0, 1) for part in Wide.stack(steps)))
+    # For few points the time goes by the number of steps, so each doubles the factors it covers.
+    products = Wide(*(np.repeat(part[:, None], length + 1, 1) for part in one))
+    later = products.at(np.s_[:, 1:])
+    for target, source in zip(later, times_factor(later, offsets, reverse), strict=True):
+        target[:] = source
+    for span in 2 ** np.arange((length - 1).bit_length()):
+        longer = _series_product(later.at(np.s_[:, span:]), later.at(np.s_[:, :-span]))
+        for target, source in zip(later, longer, strict=True):
+            target[:, span:] = source
+    return products
+
+
+def _series_product(left: Wide, right: Wide) -> Wide:
+    product = left.times(right.at(0))
+    for i in range(1, len(left.high)):
+        product = product.plus(left.shifted(i).times(right.at(i)))
+    return product
 
 
 @lru_cache(maxsize=32)

@@ -7,45 +7,74 @@ repel the iterates (Bini and Noferini, 2013). Each step inverts P(t), in a frame
 import numpy as np
 
 from linframe.applications.spectrum.balance import matched
-from linframe.applications.spectrum.frame import Frame, Problem, Values
+from linframe.applications.spectrum.frame import Frame, Problem, Values, precise_sum
 from linframe.support.arrays import EPS, Array
+from linframe.support.doubled import Doubled
 from linframe.support.matrices import Factors
 
 _SWEEPS = 80
+# Rounding may stop an iterate whose relative steps are this small; a closer look does the rest.
+_CLOSE = 1e-6
 
 
 def aberth(problem: Problem, starts: Array, known: Array) -> tuple[Array, Array]:
-    """Points at which P is singular as far as float64 can tell, and how far from roots they are.
+    """Points at which P is singular as far as can be told, and how far from roots they are.
 
     Starts that lead to no such point are left out.
     """
     points, radii = starts.astype(complex), abs(starts)
-    known, identity = known[np.isfinite(known)], np.eye(problem.n)
+    known = known[np.isfinite(known)]
     frames: dict[bytes, Frame] = {}
     moving = np.ones(len(points), bool)
     for _ in range(_SWEEPS):
         if not len(indices := np.flatnonzero(moving)):
             break
-        values = problem.values(points[indices])
+        triples = _with_neighbours(points[indices], np.concatenate([known, points]))
+        values = problem.values(triples.ravel())
         for place, i in enumerate(indices):
-            own = Values(*(part[:, [place]] for part in values))
+            own = Values(*(part[:, 3 * place : 3 * place + 3] for part in values))
             logs = own.logs[:, 0]
             key = ((logs - logs.max()) // 4).tobytes() if problem.n > 1 else b""
             if key not in frames:
                 frames[key] = matched(problem, logs)
             frame = frames[key].fresh() if problem.n > 100 else frames[key]
-            (high, _), slopes, sizes = frame.weights(own)
-            inverse = Factors(frame.at(high[:, 0])).solve(identity).T
-            rounding = 4 * EPS * (abs(inverse) * frame.at(sizes[:, 0], magnitudes=True)).sum()
+            slope, rounding, floor = _logarithmic_slope(frame, own, triples[place])
             gaps = points[i] - np.concatenate([known, points])
-            step = 1 / ((inverse * frame.at(slopes[:, 0])).sum() - (1 / gaps[gaps != 0]).sum())
-            size = abs(points[i])
+            step, size = 1 / (slope - (1 / gaps[gaps != 0]).sum()), abs(points[i])
             if not 1e-300 < abs(points[i] - step) < 1e300:
                 moving[i], radii[i] = False, 1e-8 * size
-            elif rounding >= 1 or abs(step) <= 1e-14 * size:
-                moving[i], radii[i] = False, min(max(rounding, 1) * abs(step), size / 2)
+            elif floor >= 1 or abs(step) <= size * (_CLOSE if rounding >= 1 else 1e-14):
+                moving[i], radii[i] = False, min(max(floor, 1) * abs(step), size / 2)
             else:
                 points[i], radii[i] = points[i] - step, min(abs(step), size / 2)
     # Rounding in the inverse can keep a point that has arrived from coming to rest.
     arrived = ~moving | (radii < 1e-4 * abs(points))
     return points[arrived], radii[arrived]
+
+
+def _with_neighbours(points: Array, everything: Array) -> Array:
+    """Rows (t, t + h, t − h), where h is small beside the distance to any other point."""
+    gaps = abs(points[:, None] - everything)
+    gaps = np.minimum(np.where(gaps > 0, gaps, np.inf).min(axis=1), abs(points))
+    return points[:, None] + np.outer(np.maximum(1e-5 * gaps, 64 * EPS * abs(points)), [0, 1, -1])
+
+
+def _logarithmic_slope(frame: Frame, values: Values, points: Array) -> tuple[complex, float, float]:
+    """(det P)′/det P; its relative error in working precision; and its error as it was formed."""
+    weights, n = frame.weights(values, np.zeros(3, int)), frame.problem.n
+    bounds = frame.at(weights.sizes[:, 0], magnitudes=True)
+    inverse = Factors(frame.at(weights.values.high[:, 0])).solve(np.eye(n)).T
+    rounding = 4 * EPS * (abs(inverse) * bounds).sum()
+    if not rounding > 0.01:
+        return (inverse * frame.at(weights.slopes[:, 0])).sum(), rounding, rounding
+    # Where the terms of each entry cancel, as in Wilkinson's polynomial, precise sums see further.
+    terms = frame.tall.reshape(-1, n * n, 1)
+    sums = precise_sum(weights.values.at(np.s_[:, None]), Doubled(terms, np.zeros_like(terms)))
+    A, change = sums.high[:, 0].reshape(n, n), sum(part[:, 1] - part[:, 2] for part in sums)
+    inverse = Factors(A).solve(np.eye(n)).T
+    floor = 4 * EPS * (abs(inverse) * (abs(A) + 100 * EPS * bounds)).sum()
+    return (
+        (inverse.ravel() * change).sum() / (points[1] - points[2]),
+        4 * EPS * (abs(inverse) * bounds).sum(),
+        floor,
+    )

@@ -14,7 +14,7 @@ from linframe.applications.spectrum.guess import Guess, best_shift
 from linframe.applications.spectrum.merge import merged
 from linframe.applications.spectrum.parts import Part, Pinned, clusters, distances, matching
 from linframe.applications.spectrum.refine import FAR, refined
-from linframe.applications.spectrum.shifted import typical_sizes
+from linframe.applications.spectrum.shifted import home_exponent, typical_sizes
 from linframe.applications.spectrum.zoom import zoomed
 from linframe.polynomial import MONOMIAL
 from linframe.support.arrays import Array
@@ -56,8 +56,7 @@ def first_frame(problem: Problem, exponent: int) -> tuple[Frame, Array]:
 def complete_spectrum(problem: Problem, starts: Array | None = None) -> Spectrum | None:
     """The spectrum, or None if P is singular. ``starts`` are another solver's values of t."""
     with np.errstate(all="ignore"):
-        monomial = problem.basis is MONOMIAL
-        exponent = 0 if monomial else math.frexp(problem.basis.disc(problem.grade)[1])[1]
+        exponent = home_exponent(problem)
         frame, sizes = first_frame(problem, exponent)
         ends = find_ends(problem, frame)
         if ends is None:
@@ -102,7 +101,7 @@ class _Search:
         guess = Guess.of(operator, self.ends) if operator else None
         if operator is None or guess is None:
             return
-        if problem.basis is not MONOMIAL:
+        if problem.basis is not MONOMIAL and exponent == home_exponent(problem):
             self._shifts.append(operator.shift)
         every = guess.values
         if starts is not None:
@@ -133,7 +132,8 @@ class _Search:
         if len(self._tried) >= _GUESSES or (problem.n > 50 and self.missing <= problem.grade**3):
             return None
         if problem.basis is not MONOMIAL:
-            return self._tried[0] if len(self._tried) < 2 else None
+            further = _beyond_home(problem)[len(self._tried) - 1 :]
+            return further[0] if further else None
         for source in (lambda: np.log2(abs(self._clues)), lambda: self._unexplained(self._clues)):
             logs = np.sort(source())
             logs = logs[
@@ -166,7 +166,10 @@ class _Search:
             if centre:
                 parts = zoomed(problem, complex(centre), count, float(reach))
                 # A vague result is taken only once nothing better can be expected.
-                self._add([p for p in parts if attempt == _REPAIRS - 1 or not self._is_vague(p)])
+                last = attempt == _REPAIRS - 1
+                self._add(
+                    [p for p in parts if not self._is_vague(p) or (last and self._is_clear(p))]
+                )
         self._clues = _apart_from(points, self.found)
 
     def unverified(self) -> list[Part]:
@@ -194,6 +197,10 @@ class _Search:
         basis, size = self.problem.basis, abs(part.values[0])
         size = size if basis is MONOMIAL else size + basis.disc(self.problem.grade)[1]
         return bool(part.errors[0] > 1e-3 * size)
+
+    def _is_clear(self, part: Part) -> bool:
+        """Whether none of the eigenvalues that were found lies within its error."""
+        return bool((abs(self.found - part.values[0]) > 2 * part.errors[0]).all())
 
     def _repeats_an_end(self, part: Part) -> bool:
         """Whether this is one of the roots that rounding has moved away from 0 or ∞."""
@@ -224,6 +231,17 @@ class _Search:
 
     def _phases(self, count: int) -> Array:
         return np.asarray(np.exp(2j * np.pi * self._rng.random(count)))
+
+
+def _beyond_home(problem: Problem) -> list[int]:
+    """Exponents for more guesses. Most roots of an interpolant lie where its terms level out."""
+    home, centre = home_exponent(problem), problem.basis.disc(problem.grade)[0]
+    exponents = home + np.array([0, 1, 2, 3, 4, 6, 9, 13, 20, 30, 50, 100])
+    levels = Frame(problem, *np.zeros((2, problem.n), int)).levels
+    terms = problem.values(centre + (0.6 + 0.8j) * np.exp2(exponents)).logs + levels[:, None]
+    # The last term matters from there on.
+    last = int((terms[-1] >= terms.max(axis=0) - 2).argmax())
+    return [*exponents[1 : last + 1][::-1][:4].tolist(), home]
 
 
 def _apart_from(points: Array, others: Array) -> Array:

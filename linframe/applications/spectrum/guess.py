@@ -12,7 +12,7 @@ import scipy.linalg
 
 from linframe.applications.spectrum.frame import Frame, Weights, combined
 from linframe.applications.spectrum.parts import Part
-from linframe.applications.spectrum.shifted import Shifted
+from linframe.applications.spectrum.shifted import Shifted, home_exponent
 from linframe.polynomial import MONOMIAL
 from linframe.support.arrays import Array, Mask
 from linframe.support.kernels import lapack
@@ -31,6 +31,7 @@ def best_shift(frame: Frame, exponent: int, sizes: Array, taken: list[complex]) 
         centre, radius, shifts = 0.0, 2.0**exponent, [math.inf, 0.0]
     else:
         (centre, radius), shifts = problem.basis.disc(problem.grade), [math.inf]
+        radius = 2.0**exponent if exponent > home_exponent(problem) else radius
     best, least = None, math.inf
     for shift in [*shifts, centre + 0.6180339 * radius, centre - 0.8660254 * radius]:
         if shift not in taken:

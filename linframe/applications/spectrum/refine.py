@@ -44,7 +44,7 @@ def refined(
     values, errors = starts.astype(complex), np.full(count, np.inf)
     X, Y = _unit(X), None if Y is None else _unit(Y)
     passed, hopeful, radii = np.zeros(count, bool), np.ones(count, bool), np.zeros(count)
-    clues = np.full(count, np.nan, complex)
+    clues, settled = np.full(count, np.nan, complex), np.zeros(count, bool)
     for step in range(_STEPS + 1):
         hopeful &= np.isfinite(values) & (values != 0)
         values = np.where(hopeful, values, np.nan)
@@ -52,7 +52,7 @@ def refined(
             np.fmax(radii, 1e3 * abs(values - guesses)), _NEAR * abs(values), FAR * abs(values)
         )
         groups = clusters(values, radii / 2)
-        active = np.flatnonzero(np.isin(groups, groups[hopeful & ~passed]))
+        active = np.flatnonzero(np.isin(groups, groups[hopeful & ~settled]))
         if not len(active) or step == _STEPS:
             break
         points, members = values[active], groups[:, None] == groups[active]
@@ -79,7 +79,9 @@ def refined(
         good = (relative <= limit) & (conditions < 1e13) & (defects <= _ENOUGH)
         good &= gaps.min(axis=0) > np.maximum(_NEAR / 2 * abs(new), 100 * bounds)
         good = ~np.isin(leaders, leaders[~good])
-        hopeful[active] = good | (step < 2) | (bounds < errors[active] / 4)
+        improving = bounds < errors[active] / 4
+        hopeful[active] = good | (step < 2) | improving
+        settled[active] = good & ((relative <= _ENOUGH) | ~improving)
         values[active], errors[active], passed[active] = new, bounds, good
         X[:, active] = x
         if Y is not None:

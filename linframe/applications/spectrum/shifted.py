@@ -10,6 +10,7 @@ matrix, and for Chebyshev polynomials the colleague matrix.
 """
 
 import cmath
+import math
 
 import numpy as np
 
@@ -19,13 +20,22 @@ from linframe.support.arrays import Array, times_power_of_two
 from linframe.support.matrices import Factors, product
 
 
+def home_exponent(problem: Problem) -> int:
+    """log₂ of the size of the region that the basis is made for."""
+    monomial = problem.basis is MONOMIAL
+    return 0 if monomial else math.frexp(problem.basis.disc(problem.grade)[1])[1]
+
+
 def typical_sizes(problem: Problem, exponent: int) -> Array:
-    """log₂|φ_k| where |t| = 2^exponent or, for other bases than monomials, in their own region."""
+    """log₂|φ_k| at the distance 2^exponent from the centre of the basis, or else in its region."""
     grade = problem.grade
     if problem.basis is MONOMIAL:
         return np.arange(grade + 1) * exponent
     centre, radius = problem.basis.disc(grade)
-    points = centre + radius * np.cos(np.linspace(0, np.pi, 2 * grade + 3))
+    if exponent > home_exponent(problem):
+        points = centre + np.array([0.6 + 0.8j]) * 2.0**exponent
+    else:
+        points = centre + radius * np.cos(np.linspace(0, np.pi, 2 * grade + 3))
     high, _, _, exponents = problem.basis.precise_values(points, grade)
     with np.errstate(divide="ignore"):
         return np.asarray(np.rint((np.log2(abs(high)) + exponents).max(axis=1)).astype(int))
