@@ -1,0 +1,147 @@
+"""Eigenvalues from the exact determinant, by FLINT, and polynomials that are hard to solve."""
+
+from typing import NamedTuple
+
+import numpy as np
+from flint import acb, acb_mat, acb_poly, ctx, fmpq, fmpq_poly
+from scipy.optimize import linear_sum_assignment
+
+BITS = 1200
+KINDS = "plain", "units", "coefficients", "entries", "few", "sparse", "integer", "jordan", "rounded"
+
+
+def hard_polynomial(kind, seed):
+    """Coefficients of a small polynomial, which is rarely singular."""
+    rng = np.random.default_rng(seed)
+    n, d = rng.integers(1, 5), rng.integers(1, 4)
+    A = rng.standard_normal((d + 1, n, n))
+    if kind in ("jordan", "rounded"):
+        return _with_chains(rng, n + 1, d, rounded=kind == "rounded")
+    if kind == "integer":
+        return rng.integers(-1, 2, A.shape) * 2.0 ** rng.integers(-30, 30, (n, 1))
+    if seed % 4 == 3:
+        A = A + 1j * rng.standard_normal(A.shape)
+
+    def sizes(largest, *shape):
+        return 10.0 ** rng.uniform(-largest, largest, shape)
+
+    if kind in ("units", "sparse"):
+        A = A * sizes(20, n, 1) * sizes(20, n) * sizes(10) ** np.arange(d + 1)[:, None, None]
+    if kind == "sparse":
+        A = A * ((rng.random(A.shape) < 0.5) | np.eye(n, dtype=bool) * (rng.random(A.shape) < 0.7))
+    if kind == "coefficients":
+        A = A * sizes(25, d + 1, 1, 1)
+    if kind == "entries":
+        A = A * sizes(12, *A.shape)
+    if kind == "few":
+        A = A * np.where(rng.random(A.shape) < 0.15, sizes(40, *A.shape), 1)
+    return A
+
+
+def _with_chains(rng, n, d, rounded):
+    """A triangular polynomial whose roots repeat, mixed exactly or with rounding errors."""
+    A = np.triu(rng.integers(-1, 2, (d + 1, n, n)), 1).astype(float)
+    for i in range(n):
+        A[:, i, i] = np.polynomial.polynomial.polyfromroots(rng.choice([0, 0.5, -3], d))
+    if rounded:
+        A += 0.1 * np.concatenate([A[1:], A[:1] * 0])
+        return rng.standard_normal((n, n)) @ A @ rng.standard_normal((n, n))
+    left, right = np.tril(rng.integers(-2, 3, (2, n, n)), -1) + np.eye(n)
+    return left @ A @ right.T * 2.0 ** rng.integers(-30, 30, n)
+
+
+def _determinant(A):
+    """The real and imaginary parts of det P(λ), by Bareiss's elimination."""
+
+    def times(a, b):
+        return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+    def entry(z):
+        return [
+            fmpq_poly([fmpq(*x.as_integer_ratio()) for x in p.tolist()]) for p in (z.real, z.imag)
+        ]
+
+    M = [[entry(z) for z in row] for row in np.asarray(A, complex).transpose(1, 2, 0)]
+    last = entry(np.ones(1))
+    while M:
+        M.sort(key=lambda row: not any(row[0]))
+        top, inverse = M[0], (last[0], -last[1])
+        size = times(last, inverse)[0]
+        if not any(top[0]):
+            return top[0]
+        M = [
+            [
+                [
+                    x / size
+                    for x in times(
+                        [p - q for p, q in zip(times(a, top[0]), times(row[0], b), strict=True)],
+                        inverse,
+                    )
+                ]
+                for a, b in zip(row[1:], top[1:], strict=True)
+            ]
+            for row in M[1:]
+        ]
+        last = top[0]
+    return last
+
+
+def exact_eigenvalues(A):
+    """All n·d as FLINT numbers, with None for ∞; or None if P is singular."""
+    real, imaginary = _determinant(A)
+    if not real and not imaginary:
+        return None
+    with ctx.workprec(BITS):
+        if imaginary:
+            terms = [acb(real[k], imaginary[k]) for k in range(max(len(real), len(imaginary)))]
+            zeros = next(k for k, term in enumerate(terms) if term != 0)
+            roots = acb_poly(terms[zeros:]).roots(tol=2.0**-900, maxprec=8 * BITS)
+            roots = [acb(0)] * zeros + roots
+        else:
+            roots = [root for root, count in real.complex_roots() for _ in range(count)]
+    return [root.mid() for root in roots] + [None] * ((len(A) - 1) * len(A[0]) - len(roots))
+
+
+class Comparison(NamedTuple):
+    """For each computed eigenvalue, the true one, and the error as ``error_estimates`` means it."""
+
+    roots: list
+    errors: np.ndarray
+
+
+def compared(values, roots):
+    """Each root is used once, so an eigenvalue that is lost or doubled shows as a large error."""
+
+    def error(z, root):
+        if np.isinf(z):
+            return 0.0 if root is None else float(1 / abs(root)) if root != 0 else np.inf
+        if root is None:
+            return np.inf
+        return float(abs(root - acb(z))) / (abs(z) or 1)
+
+    def cost(z, root):
+        size = np.inf if root is None else abs(complex(root))
+        if 0 < abs(z) < np.inf and 0 < size < np.inf:
+            return min(error(z, root), 1 + abs(np.log(size) - np.log(abs(z))))
+        return abs(np.subtract(*np.log(np.clip([abs(z), size], 1e-300, 1e300))))
+
+    with ctx.workprec(BITS):
+        order = linear_sum_assignment(
+            np.sqrt([[cost(z, r) for r in roots] for z in values.tolist()])
+        )[1]
+        roots = [roots[j] for j in order]
+        return Comparison(roots, np.array(list(map(error, values.tolist(), roots))))
+
+
+def entrywise_condition(A, root):
+    """Of a simple, finite, nonzero eigenvalue, for relative changes of the entries."""
+    with ctx.workprec(BITS):
+        # So near the root, the inverse is a multiple of x·yᴴ.
+        z = (root * (1 + acb(2) ** -400)).mid()
+        terms = [acb_mat(B.tolist()) * z**k for k, B in enumerate(np.asarray(A, complex))]
+        value = sum(terms[1:], terms[0]).mid()
+        inverse = value.solve(acb_mat(np.eye(len(A[0])).tolist()), algorithm="approx").transpose()
+        pairs = [list(zip(inverse.entries(), term.entries(), strict=True)) for term in terms]
+        spread = sum(abs(a * b) for each in pairs for a, b in each)
+        slope = sum(k * a * b for k, each in enumerate(pairs) for a, b in each)
+        return float(spread / abs(slope))
