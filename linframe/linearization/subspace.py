@@ -56,8 +56,9 @@ class Subspace:
 
     def projector(self, E: Array) -> Callable[[], object]:
         """A function that overwrites whatever E holds at the time with its unstructured part."""
-        keep = np.empty_like(E, E.real.dtype)
-        keep[...] = self.outside
+        # With the axes in the order of memory, a small product costs half as much.
+        axes = (1, 0, 2) if E.strides[0] < E.strides[1] else (0, 1, 2)
+        E, keep = E.transpose(axes), self.outside.transpose(axes).astype(float, order="C")
         return partial(np.multiply, E, keep, E)
 
     def coordinates(self, entries: Callable[[Array, Array, Array], Array]) -> Array:

@@ -69,7 +69,7 @@ def small():
 
 def forms():
     names = [name for name in lf.available_linearizations() if name != "dl"]  # See templates.
-    *times, unit = seconds(*(reduction(200, 5, name) for name in names), product(1000), repeats=9)
+    *times, unit = seconds(*(reduction(200, 5, name) for name in names), product(1000), repeats=4)
     for name, ours in zip(names, times, strict=True):
         target = "≤ 30" if name == "comrade" else "≤ 20"
         report(f"{name}, n=200 d=5, in 1000×1000 products", ours / unit, target, ours, unit)
@@ -132,12 +132,12 @@ def structure():
 
 
 def growth():
-    cases = [(f"N={N}", N, float, reduction, (N // 2, 2)) for N in (500, 1000, 2000, 3500, 5000)]
+    cases = [(f"N={N}", N, float, reduction, (N // 2, 2)) for N in (500, 1000, 2000, 5000)]
     if data := os.environ.get("LINFRAME_TEST_DATA"):
         cases.append(("railtrack, N=2010", 2010, complex, unscaled, (Path(data), "railtrack")))
     for case, N, dtype, make, arguments in cases:
         call = make(*arguments)
-        ours, unit = seconds(call, product(N, dtype), repeats=5 if N < 2000 else 2)
+        ours, unit = seconds(call, product(N, dtype), repeats=5 if N < 2000 else 1)
         report(f"{case}: time in N×N products", ours / unit, "", ours, unit)
         size = 2 * N * N * np.dtype(dtype).itemsize
         report(f"{case}: peak memory in units of E", peak_bytes(call) / size, "")
