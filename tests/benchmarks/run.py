@@ -16,6 +16,7 @@ import numpy as np
 import scipy
 import scipy.linalg
 from reading import files
+from smallest import smallest
 from structure import slicot
 from templates import bases, templates
 from timing import peak_bytes, product, report, seconds
@@ -149,7 +150,7 @@ def unscaled(data, name):
     return lambda: lf.reduce(P, E)
 
 
-REDUCTION = (core, small, forms, templates, bases, ensemble, growth)
+REDUCTION = (core, small, forms, templates, bases, ensemble, smallest, growth)
 GROUPS = {group.__name__: group for group in (*REDUCTION, polyeig, structure, slicot, files)}
 
 if __name__ == "__main__":

@@ -27,12 +27,13 @@ _FRACTIONS = 1.0, 0.25, 0.06
 _AMPLIFICATION = 1e7
 # Where rounding keeps the frozen part of ΔP from falling, it may be this fraction of ‖E‖.
 _STUCK = 1e-11
-# A model is made anew once U and V have moved this far. The norm suffers only by the square.
-_STALE = 1e-3
+# A model is made anew once U and V have moved this far, relative to ‖I‖. The norm suffers only by
+# the square.
+_STALE = 2e-3
 # ‖ΔP‖_w counts as the least if it is within this fraction of the lower bound,
 _MINIMAL = 1e-3
-# or if no more than this fraction of ‖E‖ is left of ΔP.
-_NEGLIGIBLE = 1e-9
+# or if what is left of ΔP is below this fraction of both ‖E‖ and the first ΔP.
+_NEGLIGIBLE = 1e-7
 
 
 @attrs.frozen(eq=False)
@@ -58,16 +59,19 @@ class Descent:
 
     def run(self, start: Reduction) -> Reduction | None:
         """The last sound reduction on the way; None if there is none with no frozen part."""
-        E = self.problem.E.coefficients
-        state = Iterate(E, start.U_minus_I, start.V_minus_I, E, 0.0, 0.0, fresh=False)
-        first = _Point(
-            state.refreshed(self.problem), start.perturbation.coefficients, start.history
-        )
-        if not (point := self._restored(first)) or not (result := self._concluded(point)):
-            return None
+        E = self.problem.bound.lift(start.perturbation)
+        state = Iterate(E, start.U_minus_I, start.V_minus_I, E, 0.0, frobenius(E), fresh=False)
+        if start.residual > 100 * EPS:  # Otherwise ΔP tells all, and four products are saved.
+            state = state.refreshed(self.problem)
+        point, result = _Point(state, start.perturbation.coefficients, start.history), start
+        if self._frozen(point.change).any():
+            if not (first := self._restored(point)) or not (sound := self._concluded(first)):
+                return None
+            point, result = first, sound
         progressing = True
+        negligible = _NEGLIGIBLE * min(self.problem.E_norm, start.perturbation.norm())
         for remaining in reversed(range(_MAX_STEPS + 1)):
-            if frobenius(point.change) <= _NEGLIGIBLE * self.problem.E_norm:
+            if frobenius(point.change) <= negligible:
                 return attrs.evolve(result, minimal=True)
             model, norm = self._model_at(point), self._norm(point.change)
             proposal, goal = model.propose(point.change), (1 - model.patience) * norm
@@ -101,7 +105,8 @@ class Descent:
         return np.where(self.weights[:, None, None] == 0, change, 0)
 
     def _model_at(self, point: _Point) -> Model:
-        if self.model is None or abs(point.travelled - self._made_at) > _STALE:
+        moved = abs(point.travelled - self._made_at) / math.sqrt(max(self.problem.L.shape))
+        if self.model is None or moved > _STALE:
             self.model, self._made_at = self.linearize(point.change), point.travelled
         return self.model
 

@@ -78,14 +78,20 @@ class Eigenbasis:
         """The right and the left eigenvectors, as columns."""
         return self.right @ self.Z, self.left.conj().T @ self.Z
 
-    def motion(self, F: Array) -> Array:
-        """The first-order change of each θ when the pencil changes by F."""
-        rows = self.Z.conj().T @ self.left
-        of_M, of_K = (
-            np.einsum("ij,ji->i", rows, part @ self.right @ self.Z) for part in self._parts(F)
-        )
-        moved: Array = of_K - self.values * of_M
-        return moved
+    def motion(self, F: Array) -> tuple[Array, complex]:
+        """The first-order changes of each θ, and of log det M, when the pencil changes by F."""
+        # Only the diagonal of Zᴴ·left·F·right·Z counts, and Z is tridiagonal.
+        Z, columns = self.Z, np.ascontiguousarray(self.right.T)
+
+        def diagonal(part: Array) -> Array:
+            rows = self.left @ part
+            pairs = (rows[1:], columns[:-1]), (rows, columns), (rows[:-1], columns[1:])
+            band = [np.einsum("ij,ij->i", *pair) for pair in pairs]
+            inner = scipy.sparse.diags_array(band, offsets=[-1, 0, 1])
+            return np.asarray((Z.conj().T @ inner @ Z).diagonal())
+
+        of_M, of_K = map(diagonal, self._parts(F))
+        return of_K - self.values * of_M, of_M.sum()
 
     def solve(self, F: Array, tied: Mask) -> tuple[Array, Array]:
         """X and Y with L X + Y L = F, for an F that leaves each ``tied`` pair (i, j) uncoupled."""

@@ -43,7 +43,7 @@ class Spectral(Model):
     Attributes
     ----------
     separated
-        Whether no two eigenvalues are close, other than those that are multiple in P.
+        Whether P seems regular, and no eigenvalues are close but those that are multiple in P.
     """
 
     patience = 1e-5
@@ -64,12 +64,13 @@ class Spectral(Model):
             raise Unsuitable
         basis = self._basis = Eigenbasis.of(problem.L.coefficients + F, _shifts(problem.P))
 
-        theta, motion = basis.values, basis.motion(F)
+        theta, (motion, growth) = basis.values, basis.motion(F)
         gaps, noise = _distances(theta), np.add.outer(basis.noise, basis.noise)
         multiple = _distances(theta - motion) <= _SAME * gaps + noise
         close = multiple | (gaps <= _CLOSE * np.add.outer(abs(motion), abs(motion)) + noise)
-        self.separated = np.array_equal(close, multiple)
-        if not cautious and (close.sum() == len(theta) or simple()):
+        # The eigenvalues that ΔP gives a singular P stay put as it grows. The determinant does not.
+        self.separated = np.array_equal(close, multiple) and abs(growth) < 0.5
+        if not cautious and ((self.separated and close.sum() == len(theta)) or simple()):
             self.reach, multiple = _FAR, np.eye(len(theta), dtype=bool)
         elif self.separated:
             self.reach = _NEAR
