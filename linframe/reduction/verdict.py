@@ -72,8 +72,9 @@ def conclude(
 
 def _allowed(problem: Problem, result: Reduction, tolerance: float) -> float:
     if problem.bound.may_amplify:
-        # U − I and V − I may have to be far larger than E, and rounding them leaves a residual.
+        # The results may have to be far larger than E, and rounding them leaves a residual.
         size = frobenius(result.U_minus_I) + frobenius(result.V_minus_I)
+        size += result.perturbation.norm() / (1 + problem.P.norm())
         tolerance += min(4 * EPS * problem.L_norm * size, _LARGEST_FLOOR * problem.E_norm)
     return _ACCEPTABLE_RESIDUAL + tolerance / (1 + problem.L_norm) / problem.E_norm
 

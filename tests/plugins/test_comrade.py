@@ -153,3 +153,11 @@ def test_an_ill_conditioned_basis_is_named_as_the_cause_of_a_failure():
     P = random_polynomial(1, 1, 60, basis=Lagrange(np.linspace(-1, 1, 61)), rng=0)
     with pytest.raises(lf.ConvergenceError, match="a basis that magnifies E less"):
         lf.reduce(P, random_perturbation(P, 1e-8, rng=1), solver="direct")
+
+
+def test_a_pencil_on_a_long_interval_is_reduced_though_its_terms_cancel():
+    P = random_polynomial(2, 3, 1, basis=Chebyshev((0, 1e9)), rng=0)
+    E = random_perturbation(P, 1e-8, rng=1)
+    change = lf.reduce(P, E).perturbation
+    for z in P.basis.domain:
+        assert np.linalg.norm(change(z) - E(z)) < 1e-14 * change.norm()
