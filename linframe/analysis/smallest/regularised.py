@@ -73,10 +73,11 @@ class Regularised(Model):
         self._B = scipy.sparse.diags_array(scales) @ _matrix_of_B(problem)
         # Rounding U and V costs the identity 1e-16·ρ, which has to stay far below ‖E‖.
         size = problem.E_norm
-        radius = min(3e3 * size, 5 * math.sqrt(size), 0.15)
+        radius = self._radius = min(3e3 * size, 5 * math.sqrt(size), 0.15)
         # Further out, U and V would exploit how E has split the multiple eigenvalues.
         self._far = min(1e6 * size, 5e-3) if size <= _LARGEST_PROVED else None
-        self._norm = max(norm_of(change, np.where(weights > 0, weights, weights.max())), size / 100)
+        self._least = size / 100  # A smaller μ would be lost in the rounding of S S*.
+        self._norm = self._size(change)
         self._step = self._correction = self._system(radius)
         if F.size > _LARGEST_FACTORED:  # Without the factor, a solve takes about 5ρ/‖E‖ iterations.
             self._correction = self._system(min(10 * size, radius))
@@ -85,6 +86,9 @@ class Regularised(Model):
     def propose(self, change: Array) -> Proposal:
         if not self._budget.left:
             return self._proposal(change, np.zeros_like(self._L))
+        if self._size(change) < self._norm / 4:  # Or the way down to zero would be slow.
+            self._norm = self._size(change)
+            self._step = self._system(self._radius)
         return self._proposal(*self._step(change, self._budget.spend)[:2])
 
     def correct(self, frozen: Array) -> Proposal:
@@ -96,6 +100,9 @@ class Regularised(Model):
             return 0.0
         target, _, solved = self._system(self._far)(change, self._budget.spend)
         return norm_of(target, self._weights) if solved else 0.0
+
+    def _size(self, change: Array) -> float:
+        return max(norm_of(change, np.where(self._weights > 0, self._weights, 1)), self._least)
 
     def _proposal(self, target: Array, Z: Array) -> Proposal:
         (X, Y), undo = self._adjoint(-Z), self._balance.inverse()

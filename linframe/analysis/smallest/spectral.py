@@ -75,7 +75,8 @@ class Spectral(Model):
         elif self.separated:
             self.reach = _NEAR
         else:  # E has split a Jordan block or a singular part, and U and V must not exploit that.
-            self.reach = min(_NEAR, max(10 * math.sqrt(problem.E_norm), 2e3 * problem.E_norm))
+            size = problem.E_norm
+            self.reach = min(_NEAR, 1e5 * size, max(10 * math.sqrt(size), 2e3 * size))
         self._tied = close if cautious else multiple
         i, j = np.nonzero(self._tied)
         if len(i) > max(_MAX_CONDITIONS, 3 * len(theta)):
