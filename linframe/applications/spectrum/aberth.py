@@ -7,6 +7,7 @@ repel the iterates (Bini and Noferini, 2013). Each step inverts P(t), in a frame
 import numpy as np
 
 from linframe.applications.spectrum.balance import matched
+from linframe.applications.spectrum.complement import Core, complement, nearly_null
 from linframe.applications.spectrum.frame import Frame, Problem, Values, precise_sum
 from linframe.support.arrays import EPS, Array
 from linframe.support.doubled import Doubled
@@ -15,6 +16,7 @@ from linframe.support.matrices import Factors
 _SWEEPS = 80
 # Rounding may stop an iterate whose relative steps are this small; a closer look does the rest.
 _CLOSE = 1e-6
+_NOISY = 0.01
 
 
 def aberth(problem: Problem, starts: Array, known: Array) -> tuple[Array, Array]:
@@ -43,7 +45,7 @@ def aberth(problem: Problem, starts: Array, known: Array) -> tuple[Array, Array]
             step, size = 1 / (slope - (1 / gaps[gaps != 0]).sum()), abs(points[i])
             if not 1e-300 < abs(points[i] - step) < 1e300:
                 moving[i], radii[i] = False, 1e-8 * size
-            elif floor >= 1 or abs(step) <= size * (_CLOSE if rounding >= 1 else 1e-14):
+            elif floor >= 1 or abs(step) <= size * (_CLOSE if rounding > _NOISY else 1e-14):
                 moving[i], radii[i] = False, min(max(floor, 1) * abs(step), size / 2)
             else:
                 points[i], radii[i] = points[i] - step, min(abs(step), size / 2)
@@ -56,7 +58,7 @@ def _with_neighbours(points: Array, everything: Array) -> Array:
     """Rows (t, t + h, t − h), where h is small beside the distance to any other point."""
     gaps = abs(points[:, None] - everything)
     gaps = np.minimum(np.where(gaps > 0, gaps, np.inf).min(axis=1), abs(points))
-    return points[:, None] + np.outer(np.maximum(1e-5 * gaps, 64 * EPS * abs(points)), [0, 1, -1])
+    return points[:, None] + np.outer(np.maximum(1e-3 * gaps, 64 * EPS * abs(points)), [0, 1, -1])
 
 
 def _logarithmic_slope(frame: Frame, values: Values, points: Array) -> tuple[complex, float, float]:
@@ -65,16 +67,26 @@ def _logarithmic_slope(frame: Frame, values: Values, points: Array) -> tuple[com
     bounds = frame.at(weights.sizes[:, 0], magnitudes=True)
     inverse = Factors(frame.at(weights.values.high[:, 0])).solve(np.eye(n)).T
     rounding = 4 * EPS * (abs(inverse) * bounds).sum()
-    if not rounding > 0.01:
+    if not rounding > _NOISY:
         return (inverse * frame.at(weights.slopes[:, 0])).sum(), rounding, rounding
-    # Where the terms of each entry cancel, as in Wilkinson's polynomial, precise sums see further.
-    terms = frame.tall.reshape(-1, n * n, 1)
-    sums = precise_sum(weights.values.at(np.s_[:, None]), Doubled(terms, np.zeros_like(terms)))
-    A, change = sums.high[:, 0].reshape(n, n), sum(part[:, 1] - part[:, 2] for part in sums)
-    inverse = Factors(A).solve(np.eye(n)).T
-    floor = 4 * EPS * (abs(inverse) * (abs(A) + 100 * EPS * bounds)).sum()
-    return (
-        (inverse.ravel() * change).sum() / (points[1] - points[2]),
-        4 * EPS * (abs(inverse) * bounds).sum(),
-        floor,
-    )
+    # Precise residuals see further. The determinant is that of a core times that of its complement.
+    high, low = weights.values
+    rise = weights.values.at(np.s_[:, 1]).plus(Doubled(-high[:, 2], -low[:, 2]))
+    series = Doubled(np.array([high[:, 0], rise.high]), np.array([low[:, 0], rise.low]))
+    sizes, right, left = nearly_null(frame.at(high[:, 0]), min(n, 16))
+    free = max(int((sizes < 1e-8 * bounds.max()).sum()), 1)
+    if free == n:
+        terms = frame.tall.reshape(-1, n * n, 1)
+        factors = Doubled(*(part.T[:, None] for part in series))
+        F = precise_sum(factors, Doubled(terms, np.zeros_like(terms))).high.T.reshape(2, n, n)
+        noise, change = 100 * EPS**2 * bounds, 0
+    else:
+        core = Core.beside(frame.at(high[:, 0]), right[:, :free], left[:, :free])
+        reduced = complement(frame, series, core)
+        F, noise = reduced.F, reduced.noise[0] + reduced.floor[0]
+        change = np.trace(core.solve(frame.at(rise.high)))
+    inverse = Factors(F[0]).solve(np.eye(free)).T
+    change += (inverse * F[1]).sum()
+    floor = 4 * (abs(inverse) * (EPS * abs(F[0]) + noise)).sum()
+    # A root at the distance r makes the change about 2h/r, so its noise counts for more.
+    return change / (points[1] - points[2]), rounding, floor / np.clip(abs(change), 1e-3, 1)

@@ -164,12 +164,11 @@ class _Search:
                 centre, count = members.mean(), (count + 1) // 2 if problem.real else count
             reach = (abs(members - centre) + radii[inside]).max()
             if centre:
-                parts = zoomed(problem, complex(centre), count, float(reach))
-                # A vague result is taken only once nothing better can be expected.
-                last = attempt == _REPAIRS - 1
-                self._add(
-                    [p for p in parts if not self._is_vague(p) or (last and self._is_clear(p))]
-                )
+                for part in zoomed(problem, complex(centre), count, float(reach)):
+                    # A vague result is taken only once nothing better can be expected.
+                    last = attempt == _REPAIRS - 1
+                    if not self._is_vague(part) or (last and self._is_clear(part)):
+                        self._add([part])
         self._clues = _apart_from(points, self.found)
 
     def unverified(self) -> list[Part]:

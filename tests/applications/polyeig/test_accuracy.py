@@ -143,6 +143,13 @@ def test_wilkinsons_polynomial():
     assert compared(verify(A).eigenvalues, exact_eigenvalues(A)).errors.max() < 1e-13
 
 
+@pytest.mark.parametrize("seed", [13, 15])
+def test_rings_that_rounding_makes_of_long_chains(seed):
+    """One ring has a well-conditioned eigenvalue at its centre."""
+    solution = verify(hard_polynomial("rounded", seed))
+    assert solution.error_estimates[solution.eigenvalues != 0].max() < 1e-10
+
+
 def test_a_root_of_high_multiplicity_is_doubted():
     with pytest.warns(NumericalWarning, match="20 of the 20 .* two digits"):
         solution = lf.polyeig([math.comb(20, k) for k in range(21)])
