@@ -99,8 +99,12 @@ class Ansatz:
     def obstacle(self, P: MatrixPolynomial, tol: float) -> str | None:
         """Why the pencil is no linearization of P, if it is none."""
         A = P.coefficients.swapaxes(1, 2) if self.transposed else P.coefficients
-        sizes = _assembled(abs(self.weights), abs(A), abs(self.constant))
-        if not is_singular(_assembled(self.weights, A, self.constant), sizes, tol):
+        # W is singular exactly when the G of ``step`` is.
+        S, weights, constant = self._elimination()[1:], self.weights[:, 1:], self.constant[:, 1:]
+        if not len(S):
+            return None
+        sizes = _mixed(abs(S), _assembled(abs(weights), abs(A), abs(constant)))
+        if not is_singular(_mixed(S, _assembled(weights, A, constant)), sizes, tol):
             return None
         if not is_regular(P, tol):
             return "P is singular, and a pencil of an ansatz space linearizes only a regular P"

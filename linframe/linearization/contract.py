@@ -16,6 +16,7 @@ from linframe.polynomial import Dimensions, MatrixPolynomial, Pencil, adopt, ado
 from linframe.support.arrays import EPS, Array, Mask, frobenius
 
 _ROUNDING = 1e-10
+_AFFINE = "build must be affine in P, so it may not invert, multiply or normalise coefficients"
 
 
 class Findings(NamedTuple):
@@ -43,8 +44,14 @@ def check_contract(form: Linearization, dims: Dimensions, shape: tuple[int, int]
     mask = checked_mask(form, dims, L.shape[1:])
     check_shape(form, L.shape[1:], shape)
     _check_size(form, dims, shape)
-    constant = _check_affine(form, P, L, _random(dims, rng))
+    constant = _constant(form, P, L.shape[1:])
     linear = L - constant
+    template = read_template(form, dims)
+    if template is not None and not template.describes(P.coefficients, constant, linear):
+        template = None
+    # What holds for the scalars of a template holds for its blocks.
+    small = _random(_scalar(dims), rng) if template else P
+    _check_affine(form, small, _random(small.dims, rng))
     moving = linear != 0
     _check_mask(form, mask, moving, constant)
     check_inverse(form, P, L)
@@ -52,10 +59,7 @@ def check_contract(form: Linearization, dims: Dimensions, shape: tuple[int, int]
     free = not shifted and int(moving.sum()) == P.coefficients.size
     if free:
         check_inverse(form, P, linear, "extract must be linear, and read masked entries only")
-    template = read_template(form, dims)
-    if template is not None and not template.describes(P.coefficients, constant, linear):
-        template = None
-    _check_spectrum(form, _random(_scalar(dims), rng) if template else P)
+    _check_spectrum(form, small)
     return Findings(None, moving, free, shifted, template)
 
 
@@ -101,7 +105,7 @@ def checked_extract(form: Linearization, pencil: Pencil, dims: Dimensions) -> Ma
     return P
 
 
-def check_shape(form: Linearization, found: tuple[int, ...], shape: tuple[int, int]) -> None:
+def check_shape(form: Linearization, found: tuple[int, ...], shape: tuple[int, ...]) -> None:
     """Refuse a pencil whose shape is not the one that the form has announced."""
     if found != shape:
         raise ContractError(
@@ -166,23 +170,28 @@ def _check_size(form: Linearization, dims: Dimensions, shape: tuple[int, int]) -
         )
 
 
-def _check_affine(form: Linearization, P: MatrixPolynomial, L: Array, Q: MatrixPolynomial) -> Array:
-    """It returns the pencil of zero. The factor 32 exposes a form that normalises or clips."""
-    claim = f"{form}: build must be affine in P, so it may not invert, multiply or normalise"
+def _constant(form: Linearization, P: MatrixPolynomial, shape: tuple[int, ...]) -> Array:
+    """The pencil of zero."""
     try:
         with np.errstate(all="ignore"):
-            constant = checked_build(form, 0 * P).coefficients
+            constant = checked_build(form, 0 * P)
     except (ArithmeticError, ValueError) as error:
-        raise ContractError(f"{claim} coefficients, but for P = 0 it fails: {error}") from error
-    others = [checked_build(form, R).coefficients for R in (Q, 32 * Q - P)]
-    for other in (constant, *others):
+        raise ContractError(f"{form}: {_AFFINE}, but for P = 0 it fails: {error}") from error
+    check_shape(form, constant.shape, shape)
+    return constant.coefficients
+
+
+def _check_affine(form: Linearization, P: MatrixPolynomial, Q: MatrixPolynomial) -> None:
+    """The factor 32 exposes a form that normalises or clips."""
+    L, *others = (checked_build(form, R).coefficients for R in (P, Q, 32 * Q - P))
+    constant = _constant(form, P, L.shape[1:])
+    for other in others:
         check_shape(form, other.shape[1:], L.shape[1:])
     gap = frobenius(32 * (others[0] - constant) + (constant - L) + (constant - others[1]))
     if not gap <= _ROUNDING * frobenius(others[1] - constant) + 1e4 * EPS * frobenius(constant):
         raise ContractError(
-            f"{claim} coefficients, but build(32Q − P) is not 32·build(Q) − build(P) − 30·build(0)"
+            f"{form}: {_AFFINE}, but build(32Q − P) is not 32·build(Q) − build(P) − 30·build(0)"
         )
-    return constant
 
 
 def _check_mask(form: Linearization, mask: Mask, moving: Mask, constant: Array) -> None:

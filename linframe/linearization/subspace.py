@@ -80,6 +80,7 @@ class Span(Subspace):
     index: tuple[Array, Array, Array]
     B: Any
     pseudo_inverse: Callable[[Array], Array]
+    _template: Template | None = None
 
     @classmethod
     def of_template(cls, mask: Mask, template: Template) -> Self:
@@ -90,7 +91,7 @@ class Span(Subspace):
         Q, R, pivots = scipy.linalg.qr(B[order], mode="economic", pivoting=True)
         inverse = np.empty(B.shape[::-1], Q.dtype)
         inverse[np.ix_(pivots, order)] = scipy.linalg.solve_triangular(R, Q.conj().T)
-        return cls(mask, template.index, B, partial(np.matmul, inverse))
+        return cls(mask, template.index, B, partial(np.matmul, inverse), template)
 
     @classmethod
     def of_pencils(cls, mask: Mask, pencils: Iterable[Array]) -> Self:
@@ -125,7 +126,8 @@ class Span(Subspace):
 
     def preimage(self, E: Array) -> Array:
         """The entries of the P for which B(P) is nearest to E."""
-        blocks = E[self.index]
+        view, index = self._locate(E)
+        blocks = view[index]
         flat = blocks.reshape(len(blocks), -1)
         entries = self.pseudo_inverse(flat)
         # One correction, or B(P) would miss E by the rounding error times B's condition number.
@@ -155,7 +157,11 @@ class Span(Subspace):
         complement: Array = scipy.linalg.qr(B)[0][:, B.shape[1] :].conj().T
         return complement
 
+    def _locate(self, E: Array) -> tuple[Array, Any]:
+        return (E, self.index) if self._template is None else self._template.locate(E)
+
     def _project(self, E: Array) -> None:
-        blocks = E[self.index]
+        view, index = self._locate(E)
+        blocks = view[index]
         flat = blocks.reshape(len(blocks), -1)
-        E[self.index] = (flat - self.B @ self.pseudo_inverse(flat)).reshape(blocks.shape)
+        view[index] = (flat - self.B @ self.pseudo_inverse(flat)).reshape(blocks.shape)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -99,6 +99,13 @@ class Template:
             self.entries(1, cols, self.dims.cols)[:, None, :],
         )
 
+    def locate(self, E: Array) -> tuple[Array, Any]:
+        """A view of E, and an index into it that does the same as ``index``, if possible faster."""
+        (power, rows, cols), n = self.slots, self.dims.rows
+        if n != self.dims.cols:
+            return E, self.index
+        return E.reshape(2, -1, n, E.shape[2] // n, n), (power, rows, slice(None), cols)
+
     def describes(self, A: Array, constant: Array, linear: Array) -> bool:
         """Whether ``constant + linear`` is the pencil that the template gives for A."""
         heights, widths = self.sizes
@@ -113,7 +120,8 @@ class Template:
         if frobenius(gap) > _ROUNDING * frobenius(constant):
             return False
         gap = linear.astype(np.result_type(linear, self.weights))
-        gap[self.index] -= np.tensordot(self.weights, A, 1)
+        view, index = self.locate(gap)
+        view[index] -= np.tensordot(self.weights, A, 1)
         return frobenius(gap) <= _ROUNDING * frobenius(linear)
 
     @property
