@@ -1,16 +1,12 @@
 """From the Kronecker structure of a linearization to the eigenstructure of its polynomial."""
 
-import math
 import warnings
 
 import numpy as np
 
-from linframe.applications.eigenstructure.decisions import Decisions
-from linframe.applications.eigenstructure.jordan import jordan_structure
-from linframe.applications.eigenstructure.pencil import scaled_pencil
+from linframe.applications.eigenstructure.entrywise import reconciled
+from linframe.applications.eigenstructure.finding import by_staircase
 from linframe.applications.eigenstructure.result import Eigenstructure
-from linframe.applications.eigenstructure.samples import Samples
-from linframe.applications.eigenstructure.singular import separate
 from linframe.errors import (
     ContractError,
     ConvergenceError,
@@ -22,13 +18,11 @@ from linframe.linearization import Linearization
 from linframe.linearization.bound import bind
 from linframe.linearization.registry import DEFAULT_FORM
 from linframe.polynomial import (
-    MONOMIAL,
     Dimensions,
     PolynomialLike,
     as_polynomial,
     dimensions_of,
 )
-from linframe.support.arrays import EPS, frobenius
 from linframe.support.options import check_nonnegative
 
 
@@ -49,7 +43,8 @@ def eigenstructure(
         Singular values up to this count as zero. It is relative to the largest coefficient's
         2-norm, after λ is scaled to make the outer coefficients equally large. Choose it about
         1000 times the relative errors in P. The default, 1000·eps·√N for a pencil of size N, is
-        for data that are exact up to rounding; only then are rows and columns equilibrated too.
+        for data that are exact up to rounding; only then are rows and columns equilibrated too,
+        and is a square P checked, entry by entry, against the eigenvalues of ``polyeig``.
     linearization
         The form whose pencil is reduced. For a singular P it must provide ``index_shifts``.
     max_size
@@ -70,33 +65,23 @@ def eigenstructure(
     if tol is not None and not 0 < check_nonnegative("tol", tol) < 1:
         raise InputError(f"tol is relative, so it must be above 0 and below 1, not {tol}")
 
-    pencil, scaled, variable, doubts = scaled_pencil(P, bound, tol)
-    default = 1000 * EPS * math.sqrt(max(bound.shape))
-    decisions = Decisions(default if tol is None else float(tol))
-    left_shift, right_shift = form.index_shifts(P.dims) if form.provides("index_shifts") else (0, 0)
-    samples = Samples(scaled, decisions.tol)
-    A, B = pencil.coefficients
-    blocks = separate(A, B, samples, decisions)
-    if blocks.right or blocks.left:
-        _require_shifts(form)
-    eigenvalues = jordan_structure(blocks.A, blocks.B, variable.scaled(0.0).item(), decisions)
-    finite = [(variable.original(value).item(), sizes) for value, sizes in eigenvalues]
-    if not all(np.isfinite(value) for value, _ in finite):
+    found = by_staircase(P, bound, tol)
+    if tol is None and P.dims.rows == P.dims.cols:
+        with np.errstate(all="ignore"):
+            found = reconciled(P, found)
+    if not all(np.isfinite(value) for value, _ in found.finite):
         raise InputError("an eigenvalue of P is beyond the range of float64; rescale λ")
-    ends = [frobenius(end) for end in scaled.coefficients[[0, -1]]]
-    if tol is None and P.basis is MONOMIAL and any(8 * EPS < size <= default for size in ends):
-        doubts.append("the first or last coefficient is above rounding level, yet counts as zero")
-    largest = max((value for value, _ in eigenvalues), key=abs, default=0)
-    if blocks.infinite and samples.merges_with_infinity(largest, len(blocks.right)):
-        doubts.append("the largest finite eigenvalue cannot be told apart from the infinite ones")
-    doubts += decisions.doubts
-
+    if found.right or found.left:
+        bound.confirm_singular(P, found.decisions.tol)
+        _require_shifts(form)
+    left_shift, right_shift = form.index_shifts(P.dims) if form.provides("index_shifts") else (0, 0)
+    decisions, doubts = found.decisions, found.decisions.doubts
     result = Eigenstructure(
-        rank=P.dims.cols - len(blocks.right),
-        right_minimal_indices=tuple(k - right_shift for k in blocks.right),
-        left_minimal_indices=tuple(k - left_shift for k in blocks.left),
-        infinite=tuple(blocks.infinite),
-        finite=tuple(sorted(finite, key=lambda pair: (pair[0].real, pair[0].imag))),
+        rank=P.dims.cols - len(found.right),
+        right_minimal_indices=tuple(k - right_shift for k in found.right),
+        left_minimal_indices=tuple(k - left_shift for k in found.left),
+        infinite=tuple(found.infinite),
+        finite=tuple(sorted(found.finite, key=lambda pair: (pair[0].real, pair[0].imag))),
         gap=decisions.gap,
         tol=decisions.tol,
         doubtful=bool(doubts),

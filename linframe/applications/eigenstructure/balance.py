@@ -7,7 +7,7 @@ from linframe.polynomial import MatrixPolynomial, adopt
 from linframe.support.arrays import EPS, Array, times_power_of_two
 
 # Relative to P, what may be left of a zero after a computation.
-_ROUNDING = 64 * EPS
+ROUNDING = 64 * EPS
 # Rows and columns whose norms are within this factor of each other are left alone.
 _SPREAD = 16
 
@@ -30,7 +30,7 @@ def balance(P: MatrixPolynomial, tol: float | None) -> tuple[MatrixPolynomial, i
 def _scaling(P: MatrixPolynomial, tol: float | None) -> Scaling:
     """``Scaling.of``, blind to coefficients that are negligible both before and after it."""
     logs, powers = log_norms(P), np.arange(P.grade + 1)
-    floor = np.log2(max(tol or 0, _ROUNDING))
+    floor = np.log2(max(tol or 0, ROUNDING))
     significant = logs >= logs.max() + min(floor, 0)
     if tol is None and significant.sum() == 1:
         return Scaling.of(P)  # As in K + λ²M with tiny masses: a matter of units, not of errors.
@@ -53,7 +53,7 @@ def equilibrate(P: MatrixPolynomial) -> tuple[MatrixPolynomial, list[str]]:
 
     genuine = np.outer(_genuine(rows), _genuine(cols))
     doubts = []
-    if smallest < _ROUNDING * largest:
+    if smallest < ROUNDING * largest:
         taken = "data" if genuine[sizes > 0].all() else "rounding error"
         doubts.append(
             f"a row or column that is {smallest / largest:.1e} of the largest was taken for "
@@ -69,7 +69,7 @@ def equilibrate(P: MatrixPolynomial) -> tuple[MatrixPolynomial, list[str]]:
 
 def _level(sizes: Array) -> Array:
     """Curtis and Reid's scaling: the logarithms of the entries are least in the mean square."""
-    present = sizes > _ROUNDING
+    present = sizes > ROUNDING
     logs = np.log2(np.where(present, sizes, 1))
     normal = np.block([[np.diag(present.sum(1)), present], [present.T, np.diag(present.sum(0))]])
     # The shift picks one solution: raising all rows and lowering all columns changes nothing.
@@ -96,5 +96,5 @@ def _normalise(sizes: Array) -> Array:
 def _genuine(sizes: Array) -> Array:
     """Which sizes lie above the first drop, from one to the next, that reaches rounding level."""
     ordered = np.sort(sizes)[::-1]
-    drops = np.flatnonzero(ordered[1:] < _ROUNDING * ordered[:-1])
+    drops = np.flatnonzero(ordered[1:] < ROUNDING * ordered[:-1])
     return np.asarray(sizes >= ordered[drops[0] if len(drops) else -1])

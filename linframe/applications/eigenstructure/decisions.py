@@ -4,6 +4,7 @@ import math
 
 import attrs
 
+from linframe.linearization.regularity import ENTRY_ERROR
 from linframe.support.arrays import EPS, Array
 
 # The doubtful band around tol is wider above, because a staircase amplifies the errors in a zero.
@@ -17,6 +18,8 @@ class Decisions:
     tol: float
     smallest_kept: float = math.inf
     largest_dropped: float = 0.0
+    # The largest relative change of P's entries that was needed to make eigenvalues one.
+    largest_join: float = 0.0
     objections: list[str] = attrs.Factory(list)
 
     def rank(self, singular_values: Array, at_least: int = 0) -> int:
@@ -38,6 +41,7 @@ class Decisions:
         """Rely on the decisions of a trial as well."""
         self.keep(trial.smallest_kept)
         self.drop(trial.largest_dropped)
+        self.largest_join = max(self.largest_join, trial.largest_join)
         self.objections += trial.objections
 
     @property
@@ -48,9 +52,11 @@ class Decisions:
     @property
     def doubts(self) -> list[str]:
         """The reasons not to trust the result."""
-        doubts = list(self.objections)
+        doubts = list(dict.fromkeys(self.objections))
         if self.smallest_kept < ABOVE * max(self.tol, EPS):
             doubts.append(f"a value of {self.smallest_kept:.1e} was taken as nonzero")
         if self.largest_dropped > self.tol / BELOW:
             doubts.append(f"a value of {self.largest_dropped:.1e} was taken as zero")
+        elif self.largest_join > ENTRY_ERROR:
+            doubts.append(f"eigenvalues were joined by a change of {self.largest_join:.1e}")
         return doubts

@@ -84,7 +84,8 @@ def _groups(schur: _Schur, zero: complex, decisions: Decisions) -> Iterator[Eige
         members = np.array(node.pre_order())
         if schur.real and (values[members].imag < 0).all():
             continue
-        center = complex(values[members].mean())
+        first = values[members[0]]  # Equal values have exactly that mean.
+        center = complex(first + (values[members] - first).mean())
         mean = center.real if schur.real and schur.partner[members[0]] in members else center
         offset = abs(mean - zero)
         if offset <= decisions.tol and not (schur.real and (mean.imag or zero.imag)):

@@ -53,8 +53,13 @@ def first_frame(problem: Problem, exponent: int) -> tuple[Frame, Array]:
     return balanced(problem, sizes + problem.variable * np.arange(len(sizes))), sizes
 
 
-def complete_spectrum(problem: Problem, starts: Array | None = None) -> Spectrum | None:
-    """The spectrum, or None if P is singular. ``starts`` are another solver's values of t."""
+def complete_spectrum(
+    problem: Problem, starts: Array | None = None, *, repair: bool = True
+) -> Spectrum | None:
+    """The spectrum, or None if P is singular. ``starts`` are another solver's values of t.
+
+    Without ``repair``, the eigenvalues that would each need a search of their own are left out.
+    """
     with np.errstate(all="ignore"):
         exponent = home_exponent(problem)
         frame, sizes = first_frame(problem, exponent)
@@ -67,6 +72,8 @@ def complete_spectrum(problem: Problem, starts: Array | None = None) -> Spectrum
         while search.missing and (further := search.unserved()) is not None:
             frame, sizes = first_frame(problem, further)
             search.guess(frame, further, sizes, None)
+        if not repair:
+            return Spectrum([*search.ends, *search.parts], ends)
         for attempt in range(_REPAIRS):
             if search.missing:
                 search.repair(attempt)

@@ -287,7 +287,7 @@ NLEVP_COUNTS = {
     "relative_pose_5pt": (0, 20),
     "surveillance": (4, 16),
 }
-NLEVP_DOUBTFUL = {"orr_sommerfeld", "qep3", "sign1"}
+NLEVP_DOUBTFUL = {"sign1"}
 
 
 @pytest.mark.parametrize("name", nlevp_names(lambda dims: dims.rows * dims.grade <= 400))
@@ -426,7 +426,7 @@ def test_a_long_table_keeps_the_multiple_eigenvalues():
 
 def test_end_coefficients_below_the_tolerance_are_pointed_out():
     with pytest.warns(lf.NumericalWarning, match="first or last coefficient"):
-        assert lf.eigenstructure([1, 1e14, 1]).doubtful
+        assert lf.eigenstructure([[[1, 0]], [[1e14, 0]], [[1, 0]]]).doubtful
 
 
 def test_an_eigenvalue_out_of_range_is_refused():
