@@ -250,3 +250,18 @@ def test_the_perturbed_pencil_in_place_of_the_perturbation_gets_a_warning(call):
         call(P, perturbed)
     assert caught[0].filename == __file__
     call(P, perturbed=perturbed)
+
+
+@pytest.mark.filterwarnings("ignore:the eigenstructure is doubtful")
+@pytest.mark.parametrize("form", [Textbook(), MirroredTextbook()], ids=str)
+def test_a_nearly_singular_pencil_is_not_taken_for_a_singular_polynomial(form):
+    Q = np.linalg.qr(np.random.default_rng(0).standard_normal((3, 3)))[0]
+    outcomes = set()
+    for least in np.geomspace(1e-16, 1e-10, 25):
+        nearly_free = [Q * [least, 1, 2] @ Q.T, np.diag([1, 2, 4]), np.eye(3)]
+        try:
+            found = lf.eigenstructure(nearly_free, linearization=form)
+            outcomes.add((found.rank, len(found.finite)))
+        except lf.InputError as error:
+            outcomes.add(error.cause.split(":")[0])
+    assert outcomes == {(3, 6), f"the {form} pencil is no linearization of this P"}
