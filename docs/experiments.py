@@ -8,7 +8,9 @@ is a function with the form as an argument, so that it can be repeated on your o
 
 import argparse
 import sys
+import warnings
 from collections import Counter
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -57,13 +59,18 @@ def panels(rows, cols):
     return figure, figure.subplots(rows, cols).ravel()
 
 
+def random_pairs(size, grade, draws, rng, form=COMPANION):
+    """Normalised random polynomials, and entries of E in (0, 0.1)."""
+    for _ in range(draws):
+        P = random_polynomial(size, size, grade, symmetry=form.symmetry, rng=rng)
+        yield P, uniform_perturbation(P, 0.1, rng, form)
+
+
 def random_ensemble(size, grade, draws, rng, path, form=COMPANION):
-    """Examples 1 and 2: normalised random polynomials, and entries of E in (0, 0.1)."""
-    polynomials = (
-        random_polynomial(size, size, grade, symmetry=form.symmetry, rng=rng) for _ in range(draws)
+    """Examples 1 and 2."""
+    results = lf.reduce_many(
+        random_pairs(size, grade, draws, rng, form), linearization=form, **PAPER
     )
-    pairs = ((P, uniform_perturbation(P, 0.1, rng, form)) for P in polynomials)
-    results = lf.reduce_many(pairs, linearization=form, **PAPER)
     figure, (linear, logarithmic) = panels(1, 2)
     plotting.box_plot(results, log=False, ax=linear)
     plotting.box_plot(results, ax=logarithmic)
@@ -103,6 +110,18 @@ def limits(P, rng, rows=TABLE_1, form=COMPANION):
         Q, E = scalings[scaling], uniform_perturbation(P, upper, rng, form)
         runs.append((E, attempt(Q, E, form, **PAPER), attempt(Q, E, form)))
     return runs
+
+
+def beside_the_smallest(pairs, form=COMPANION):
+    """The medians of ‖E‖, the paper's ‖ΔP‖, the smallest and their ratio; how many are minimal."""
+    pairs = list(pairs)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*could not be shown to be the smallest")
+        smallest = lf.reduce_many(pairs, linearization=form, smallest=True)
+    papers = lf.reduce_many(pairs, linearization=form, **PAPER)
+    theirs, least = (np.array([r.perturbation.norm() for r in runs]) for runs in (papers, smallest))
+    columns = [E.norm() for _, E in pairs], theirs, least, least / theirs
+    return [*np.median(columns, axis=1), sum(result.minimal for result in smallest)]
 
 
 def overview(path):
@@ -148,6 +167,7 @@ OUTCOME = ["Iterations", "‖Eˢ‖", "‖Eˢ‖/‖E‖", "‖U‖₂", "‖V�
 
 def run(surveillance, folder, draws, seed):
     rngs = np.random.default_rng(seed).spawn(5)
+    replays = deepcopy(rngs)
     overview(folder / "before-after.png")
 
     rows = []
@@ -186,6 +206,19 @@ def run(surveillance, folder, draws, seed):
                 )
         print_table(["Entries below", name, OUTCOME[0], "‖E‖", *OUTCOME[1:]], rows)
     print_table(["auto on", "Entries below", "Scaling", *OUTCOME, "Least damping factor"], rescued)
+
+    cases = []
+    for k, size, grade in ((1, 3, 5), (2, 8, 4)):
+        cases.append((k, "random", list(random_pairs(size, grade, 1 + (draws - 1) // 100, replays[k - 1]))))
+    for k, P in ((3, mobile_manipulator()), (4, surveillance)):
+        E = uniform_perturbation(P, 0.001, replays[k - 1])
+        cases += [(k, "P", [(P, E)]), (k, "P/‖P‖", [(P / P.norm(), E)])]
+    rows = []
+    for k, name, pairs in cases:
+        *figures, count = beside_the_smallest(pairs)
+        rows.append([k, name, *map(rounded, figures), f"{count} of {len(pairs)}"])
+    sizes = ["‖E‖", "‖ΔP‖, the paper's", "‖ΔP‖, the smallest", "Ratio"]
+    print_table(["Example", "Polynomial", *sizes, "Minimal"], rows)
 
 
 def main(arguments=None):

@@ -90,6 +90,6 @@ def test_the_script_writes_every_figure_and_table(tmp_path, capsys):
     assert len(written) == 5
     assert all((committed / name).exists() for name in written)
     tables = capsys.readouterr().out.strip().split("\n\n")
-    assert [len(table.splitlines()) - 2 for table in tables] == [2, 4, 10, 10, 4]
+    assert [len(table.splitlines()) - 2 for table in tables] == [2, 4, 10, 10, 4, 6]
     with pytest.raises(SystemExit, match=r"missing\.mat"):
         experiments.main([str(tmp_path / "missing.mat")])

@@ -65,9 +65,9 @@ class Descent:
             state = state.refreshed(self.problem)
         point, result = _Point(state, start.perturbation.coefficients, start.history), start
         if self._frozen(point.change).any():
-            if not (first := self._restored(point)) or not (sound := self._concluded(first)):
+            if not (found := self._feasible(point)):
                 return None
-            point, result = first, sound
+            point, result = found
         progressing = True
         negligible = _NEGLIGIBLE * min(self.problem.E_norm, start.perturbation.norm())
         for remaining in reversed(range(_MAX_STEPS + 1)):
@@ -84,6 +84,15 @@ class Descent:
         minimal = self._norm(proposal.target) >= goal
         minimal = minimal and model.lower_bound(point.change, proposal) >= goal
         return attrs.evolve(result, minimal=minimal)
+
+    def _feasible(self, point: _Point) -> tuple[_Point, Reduction] | None:
+        """A sound point with no frozen part: a whole step away, or else as near as may be."""
+        model = self._model_at(point)
+        whole = self._moved(point, *model.propose(point.change).transformation(), model.reach)
+        for start in filter(None, (whole, point)):
+            if (trial := self._restored(start)) and (result := self._concluded(trial)):
+                return trial, result
+        return None
 
     def _lower(
         self, point: _Point, proposal: Proposal, reach: float
@@ -115,7 +124,8 @@ class Descent:
         previous = math.inf
         for _ in range(_MAX_CORRECTIONS):
             frozen = self._frozen(point.change)
-            size, rounding = frobenius(frozen), 4 * EPS * frobenius(point.change)
+            size = frobenius(frozen)
+            rounding = EPS * (4 * frobenius(point.change) + point.travelled / 20)
             if size <= self.settings.tolerance(self.problem) / 4 + rounding:
                 return point
             if size > previous / 2:

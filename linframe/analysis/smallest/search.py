@@ -63,6 +63,9 @@ def minimised(
             general = partial(regularised.Regularised, problem, weights=weights, budget=budget)
             best = attempt(descent(general), best)
             bar.update(budget.left)
+    elif norm(best) == np.inf:
+        why = f"the eigenvectors give no ΔP that leaves {_frozen(weights)} frozen, if one exists"
+        raise _too_large(shape, settings.max_size, why)
     elif not (norm(best) < 0.99 * norm(plain) or separated or simple()):
         why = "P is singular, or has eigenvalues that are multiple or nearly so"
         raise _too_large(shape, settings.max_size, why)
@@ -101,11 +104,14 @@ def _too_large(shape: tuple[int, int], max_size: int | None, why: str) -> InputE
     )
 
 
+def _frozen(weights: Array) -> str:
+    return ", ".join(f"A{k}" for k in np.flatnonzero(weights == 0))
+
+
 def _frozen_in_vain(plain: Reduction, weights: Array) -> ConvergenceError:
-    names = ", ".join(f"A{k}" for k in np.flatnonzero(weights == 0))
     return ConvergenceError(
-        f"no ΔP exists that leaves {names} frozen, unless U − I and V − I are far larger than E: "
-        "the other coefficients cannot give P the eigenstructure of L + E",
+        f"no ΔP exists that leaves {_frozen(weights)} frozen, unless U − I and V − I are far "
+        "larger than E: the other coefficients cannot give P the eigenstructure of L + E",
         attrs.evolve(plain, status=Status.UNSOLVABLE_STEP, minimal=False),
         remedy="Give more coefficients a positive weight; a zero matrix has the relative weight 0",
     )

@@ -133,6 +133,12 @@ def test_a_large_singular_polynomial_is_refused(monkeypatch):
     assert lf.reduce(P, E, smallest=True).minimal
 
 
+def test_past_the_limit_nothing_is_said_not_to_exist(monkeypatch):
+    monkeypatch.setattr(regularised, "SIZE_LIMIT", 5)
+    with pytest.raises(lf.InputError, match=r"A1, A2 frozen, if one exists.*limit is 5"):
+        lf.reduce(P, E, smallest=True, weights=[1, 0, 0])
+
+
 def test_simple_eigenvalues_have_their_own_limit(monkeypatch):
     monkeypatch.setattr("linframe.analysis.smallest.SIZE_LIMIT", 5)
     with pytest.raises(lf.InputError, match="limit for the smallest ΔP is 5"):
