@@ -40,6 +40,6 @@ def least_norm(P, E, form, weights=None, rank_tol=1e-11):
     constant = plain.build(0 * P).coefficients
     B = np.transpose([parts(plain.build(polynomial(x)).coefficients - constant) for x in basis.T])
     conditions, values = normal.T @ B, normal.T @ parts(E.coefficients)
-    solution = np.linalg.lstsq(conditions, values, rcond=1e-11)[0]
+    solution = np.linalg.lstsq(conditions, values, rcond=1e-8)[0]
     solvable = np.linalg.norm(conditions @ solution - values) <= 1e-4 * E.norm()
     return np.linalg.norm(solution) if solvable else np.inf

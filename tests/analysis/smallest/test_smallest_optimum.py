@@ -149,6 +149,15 @@ def test_multiple_eigenvalues(P, weights):
     assert distance(assert_optimal(P, 1e-10, weights=weights)) < 1e-3
 
 
+def test_a_full_set_of_eigenvectors_needs_no_general_method(monkeypatch):
+    """A square membrane, whose symmetry doubles eigenvalues."""
+    monkeypatch.setattr("linframe.analysis.smallest.regularised.SIZE_LIMIT", 0)
+    K = np.kron(chain(2), np.eye(2)) + np.kron(np.eye(2), chain(2))
+    result = assert_optimal(lf.MatrixPolynomial([K, 0.1 * np.eye(4), np.eye(4)]), 1e-8)
+    assert distance(result) < 1e-6
+    assert [record.solver for record in result.history].count("smallest") == 1
+
+
 def test_a_singular_polynomial():
     assert distance(assert_optimal(product(3, 2, 3), 1e-8)) < 1e-4
 
