@@ -209,7 +209,9 @@ def run(surveillance, folder, draws, seed):
 
     cases = []
     for k, size, grade in ((1, 3, 5), (2, 8, 4)):
-        cases.append((k, "random", list(random_pairs(size, grade, 1 + (draws - 1) // 100, replays[k - 1]))))
+        cases.append(
+            (k, "random", list(random_pairs(size, grade, 1 + (draws - 1) // 100, replays[k - 1])))
+        )
     for k, P in ((3, mobile_manipulator()), (4, surveillance)):
         E = uniform_perturbation(P, 0.001, replays[k - 1])
         cases += [(k, "P", [(P, E)]), (k, "P/‖P‖", [(P / P.norm(), E)])]

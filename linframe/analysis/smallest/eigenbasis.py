@@ -84,7 +84,7 @@ class Eigenbasis:
         Z, columns = self.Z, np.ascontiguousarray(self.right.T)
 
         def diagonal(part: Array) -> Array:
-            rows = self.left @ part
+            rows = self._left_times(part)
             pairs = (rows[1:], columns[:-1]), (rows, columns), (rows[:-1], columns[1:])
             band = [np.einsum("ij,ij->i", *pair) for pair in pairs]
             inner = scipy.sparse.diags_array(band, offsets=[-1, 0, 1])
@@ -96,7 +96,7 @@ class Eigenbasis:
     def solve(self, F: Array, tied: Mask) -> tuple[Array, Array]:
         """X and Y with L X + Y L = F, for an F that leaves each ``tied`` pair (i, j) uncoupled."""
         Z, adjoint, theta = self.Z, self.Z.conj().T, self.values
-        of_M, of_K = (adjoint @ (self.left @ part @ self.right) @ Z for part in self._parts(F))
+        of_M, of_K = (adjoint @ (self._left_times(M) @ self.right) @ Z for M in self._parts(F))
         # In the eigenbasis, X + Y = F_M and θ_i X + θ_j Y = F_K at each (i, j).
         X = (of_K - of_M * theta) / np.where(tied, 1, theta[:, None] - theta)
         X[tied] = of_M[tied] / 2
@@ -104,6 +104,11 @@ class Eigenbasis:
         if self.right.dtype.kind != "c":
             X, Y = X.real.copy(), Y.real.copy()
         return self.right @ X @ self.right_inverse, self.left_inverse @ Y @ self.left
+
+    def _left_times(self, M: Array) -> Array:
+        """In most forms, a change of P leaves many rows alone."""
+        used = M.any(axis=1)
+        return np.asarray(self.left.compress(used, axis=1) @ M[used])
 
     def _parts(self, F: Array) -> tuple[Array, Array]:
         return F[0] + self.shift * F[1], F[1]

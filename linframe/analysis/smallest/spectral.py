@@ -7,6 +7,7 @@ conditions, yᵢᴴΔP(λ)xⱼ, if U and V are to stay near I. The least ΔP com
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -83,12 +84,11 @@ class Spectral(Model):
             raise Unsuitable
 
         x, y = self._eigenvectors(Q)
-        self._x, self._y = x[:, j], y[:, i]
+        self._x, self._y = x.take(j, axis=1), y.take(i, axis=1)
         self._values = self._basis_values((theta[i] + theta[j]) / 2, basis.noise[i])
-        weighted = weights[:, None] * self._values
-        G = weighted.T @ weighted.conj()
-        G *= (y.conj().T @ y)[np.ix_(i, i)]
-        G *= (x.T @ x.conj())[np.ix_(j, j)]
+        G = _gram(self._y)
+        G *= _gram(self._x.conj())
+        G *= _gram(weights[:, None] * self._values.conj())
         # Frozen coefficients can leave the conditions dependent.
         np.fill_diagonal(G, 1 + 4 * EPS * len(G))
         try:
@@ -101,11 +101,14 @@ class Spectral(Model):
         terms = [np.einsum("ij,ij->j", y, product(A, self._x)) for A in change]
         conditions = (self._values * terms).sum(axis=0)
         c = scipy.linalg.cho_solve(self._factor, conditions, check_finite=False)
-        target, adjoint = np.zeros_like(change), self._x.conj().T
+        target = np.zeros_like(change)
         for k in np.flatnonzero(self._weights):
             w = self._weights[k]
-            A = w * (self._y * (c * w * self._values[k].conj())) @ adjoint
-            target[k] = A if target.dtype.kind == "c" else A.real
+            left = self._y * (c * w * self._values[k].conj())
+            if target.dtype.kind == "c":
+                target[k] = w * (left @ self._x.conj().T)
+            else:  # The real part of the same, for half the work.
+                target[k] = w * (left.view(float) @ self._x.view(float).T)
         return Proposal(target, lambda: self._basis.solve(self._lift(target - change), self._tied))
 
     def lower_bound(self, change: Array, proposal: Proposal) -> float:
@@ -162,6 +165,12 @@ def has_simple_eigenvalues(problem: Problem) -> bool:
         return False
     equal = _distances(basis.values) <= np.add.outer(basis.noise, basis.noise)
     return bool(basis.condition <= _SIMPLE and equal.sum() == len(equal))
+
+
+def _gram(columns: Array) -> Array:
+    """The upper triangle of the matrix of their inner products."""
+    herk: Any = scipy.linalg.get_blas_funcs("herk", dtype=complex)
+    return np.asarray(herk(1.0, columns.conj().T))
 
 
 def _distances(points: Array) -> Array:
