@@ -81,6 +81,14 @@ def test_auto_converges_where_undamped_steps_do_not(rng):
     np.testing.assert_allclose(reduced, build(auto.polynomial).coefficients, atol=1e-11)
 
 
+def test_the_smallest_is_well_below_the_papers(rng):
+    P = mobile_manipulator()
+    E = experiments.uniform_perturbation(P, 0.001, rng)
+    size, papers, least, ratio, _ = experiments.beside_the_smallest([(P, E)])
+    assert size == E.norm()
+    assert ratio == least / papers < 0.5
+
+
 def test_the_script_writes_every_figure_and_table(tmp_path, capsys):
     stand_in = tmp_path / "stand-in.npy"
     np.save(stand_in, random_polynomial(3, 2, 2, rng=0).coefficients)
