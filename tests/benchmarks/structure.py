@@ -33,6 +33,15 @@ def singular_pencils(N):
         if name.startswith("generic"):
             P = lf.gallery.random_polynomial(N, N + 1, 1, rng=0)
         yield name, P, (sorted(right), sorted(left))
+    # Large eigenvalues make the errors of a staircase grow.
+    generator = np.random.default_rng(0)
+    for name, right, left in [("symmetric", [10], [10]), ("random pencil", [3, 5], [2, 4])]:
+        blocks = kronecker(right, left, [1, 2])
+        size = N - blocks.shape[1]
+        finite = generator.standard_normal((2, size, size))
+        if name == "symmetric":
+            finite = np.array([np.diag(finite[0, 0]), np.eye(size)])
+        yield f"large eigenvalues, {name}", mixed(direct_sum([blocks, finite]), 1), (right, left)
 
 
 def by_slicot(P):

@@ -15,7 +15,12 @@ from linframe.applications.eigenstructure.finding import Finding
 from linframe.applications.eigenstructure.jordan import Eigenvalue
 from linframe.applications.eigenstructure.verified import Verified, verified
 from linframe.applications.spectrum.parts import matching
-from linframe.linearization.regularity import singular_values_at
+from linframe.linearization.regularity import (
+    ENTRY_ERROR,
+    is_singular_at,
+    ordinary_points,
+    singular_values_at,
+)
 from linframe.polynomial import MONOMIAL, MatrixPolynomial, adopt
 from linframe.support.arrays import Array, Mask
 
@@ -29,7 +34,7 @@ _PATIENCE = 1000
 def reconciled(P: MatrixPolynomial, found: Finding) -> Finding:
     """The staircase's finding for a square P: confirmed, replaced or put in doubt."""
     doubts, tol = found.decisions.doubts, found.decisions.tol
-    if found.right and doubts and _noise_lines(P).any():
+    if found.right and (_is_plainly_singular(P) or (doubts and _noise_lines(P).any())):
         return found
     spectrum = verified(P, repair=False)
     if spectrum is not None and spectrum.missing:
@@ -53,6 +58,10 @@ def reconciled(P: MatrixPolynomial, found: Finding) -> Finding:
     if (cleaned := _without_noise(P)) and _borne_out(found, verified(cleaned)):
         return _doubted(found, "entries at rounding level were taken for zeros, and they matter")
     return own
+
+
+def _is_plainly_singular(P: MatrixPolynomial) -> bool:
+    return all(is_singular_at(P, z.real, ENTRY_ERROR) for z in ordinary_points(P))
 
 
 def _doubted(found: Finding, reason: str) -> Finding:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from linframe.applications.eigenstructure.decisions import ABOVE, Decisions
 from linframe.applications.eigenstructure.projection import Projection, may_hide_eigenvalues
+from linframe.applications.eigenstructure.refinement import refined_staircase
 from linframe.applications.eigenstructure.samples import Samples
 from linframe.applications.eigenstructure.staircase import Staircase, staircase, staircase_at
 from linframe.support.arrays import Array
@@ -81,12 +82,12 @@ def _merit(decisions: Decisions) -> tuple[int, float]:
 
 def _by_staircases(A: Array, B: Array, decisions: Decisions) -> tuple[Separation, bool]:
     """One staircase from each side, and whether their chains may have swallowed something."""
-    first = staircase(A, B, decisions)
+    first = refined_staircase(A, B, decisions)
     suspect = _suspect(A, B, first, decisions.tol)
     A, B = first.A.T, first.B.T
     if A.shape[0] == A.shape[1]:
         return Separation(first.indices, [], first.multiplicities, A.T, B.T), suspect
-    second = staircase(A, B, decisions, full_row_rank=True)
+    second = refined_staircase(A, B, decisions, full_row_rank=True)
     found = Separation(first.indices, second.indices, first.multiplicities, second.A.T, second.B.T)
     return found, suspect or _suspect(A, B, second, decisions.tol)
 

@@ -19,7 +19,7 @@ from planted import (
 )
 
 import linframe as lf
-from linframe.applications.eigenstructure import Eigenstructure, eigenstructure, staircase
+from linframe.applications.eigenstructure import Eigenstructure, eigenstructure, singular, staircase
 from linframe.errors import ContractError, InputTypeError, NotProvidedError, NumericalWarning
 from linframe.gallery import mobile_manipulator, random_polynomial
 from reference_data import nlevp, nlevp_names, published_cases
@@ -194,6 +194,15 @@ def test_long_indices_beside_large_and_small_eigenvalues(seed):
         finite[-(10 ** generator.uniform(-3, 0))] = [1]
     P = mixed(kronecker(right, left, finite=finite), seed, complex=seed % 5 == 0)
     assert_structure(eigenstructure(P), right, left, finite=finite, rtol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_errors_that_large_eigenvalues_amplify_are_corrected_in_place(seed, monkeypatch):
+    monkeypatch.setattr(singular, "Projection", lambda *_: pytest.fail("it took a projection"))
+    structure = {"right": [2, 6], "left": [5], "infinite": [2]}
+    finite = {z: [1] for z in (0.1, -0.5, 1, 2, -3, 20, -30)}
+    P = mixed(kronecker(**structure, finite=finite), seed, complex=seed > 2)
+    assert_structure(eigenstructure(P), **structure, finite=finite, rtol=1e-11)
 
 
 def degenerate_cubic():
