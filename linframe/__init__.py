@@ -12,6 +12,7 @@ from linframe.analysis.reducer import StructuredReducer, reduce
 from linframe.applications.eigenstructure import Eigenstructure, eigenstructure
 from linframe.applications.nearest_singular import NearestSingular, nearest_singular
 from linframe.applications.polyeig import Certificate, Eigensolution, polyeig, schur_perturbation
+from linframe.applications.polyeigs import certify_eigenpairs, polyeigs
 from linframe.errors import (
     ConvergenceError,
     InputError,
@@ -63,6 +64,7 @@ __all__ = [
     "available_linearizations",
     "bases",
     "bounds",
+    "certify_eigenpairs",
     "eigenstructure",
     "errors",
     "gallery",
@@ -73,6 +75,7 @@ __all__ = [
     "load_reduction",
     "nearest_singular",
     "polyeig",
+    "polyeigs",
     "reduce",
     "reduce_many",
     "register_plugin",

@@ -73,6 +73,8 @@ def _make_parser() -> argparse.ArgumentParser:
     reduce.add_argument("--plot", metavar="FILE", help="draw E before and after")
 
     eig = _with_polynomial(add("eig", commands.eig))
+    eig.add_argument("--count", type=int, metavar="K", help="find only K, keeping P sparse")
+    eig.add_argument("--near", type=_number, metavar="SIGMA", help="those nearest this; default: 0")
     eig.add_argument("--certify", action="store_true", help="also print the certificate")
     eig.add_argument(
         "--weights",

@@ -11,12 +11,14 @@ from linframe import gallery
 from linframe.analysis.reducer import StructuredReducer, fitting_form
 from linframe.applications.eigenstructure import eigenstructure
 from linframe.applications.polyeig import Eigensolution, check_dimensions, polyeig
+from linframe.applications.polyeigs import polyeigs
 from linframe.archive import check_eigensolution_path, check_reduction_path
 from linframe.cli import inputs
 from linframe.errors import InputError
 from linframe.linearization.bound import sized_form
 from linframe.linearization.registry import linearization_classes
 from linframe.polynomial import PolynomialLike
+from linframe.support.options import check_integer
 
 _MAX_SIZE = 10_000
 
@@ -52,7 +54,8 @@ def eig(arguments: Namespace) -> Iterable[object]:
     inputs.check_targets(arguments, check_eigensolution_path)
     if arguments.weights is not None and not arguments.certify:
         raise InputError("--weights goes with --certify")
-    solution = _all_eigenvalues(arguments)
+    some = arguments.count is not None or arguments.near is not None
+    solution = _some_eigenvalues(arguments) if some else _all_eigenvalues(arguments)
     if arguments.output:
         solution.save(arguments.output)
     if arguments.plot:
@@ -68,6 +71,16 @@ def _all_eigenvalues(arguments: Namespace) -> Eigensolution:
     P = inputs.polynomial(arguments, lambda dims: check_dimensions(dims, form, limit))
     scale: Literal["auto"] | None = None if arguments.scale == "none" else "auto"
     return polyeig(P, linearization=form, scale=scale, refine=arguments.refine, max_size=limit)
+
+
+def _some_eigenvalues(arguments: Namespace) -> Eigensolution:
+    if inputs.form(arguments) or arguments.scale == "none" or arguments.refine is False:
+        raise InputError(
+            "--count and --near do not run QZ, so they do not go with --linearization, --option, "
+            "--scale none or --no-refine"
+        )
+    k = 6 if arguments.count is None else check_integer("--count", arguments.count, 1)
+    return polyeigs(inputs.sparse_polynomial(arguments), k=k, sigma=arguments.near or 0, rng=0)
 
 
 def _eigenvalues(solution: Eigensolution, arguments: Namespace) -> Iterator[object]:

@@ -14,7 +14,7 @@ from linframe.errors import InputError
 from linframe.io.source import Source, file_terms, open_source
 from linframe.linearization import Linearization
 from linframe.linearization.registry import DEFAULT_FORM, get_linearization
-from linframe.polynomial import Basis, Dimensions, MatrixPolynomial
+from linframe.polynomial import Basis, Dimensions, MatrixPolynomial, PolynomialLike
 from linframe.support.atomic import check_writable
 
 EXAMPLES = {"mobile_manipulator": gallery.mobile_manipulator}
@@ -39,6 +39,16 @@ def polynomial(arguments: Namespace, check: Callable[[Dimensions], object]) -> M
     if arguments.grade is not None:
         P = P.with_grade(arguments.grade)
     return P.times_lambda_plus_one() if arguments.times_lambda_plus_one else P
+
+
+def sparse_polynomial(arguments: Namespace) -> PolynomialLike:
+    """P as a list of sparse matrices, unless it is an example or has another basis."""
+    if _is_example(arguments) or arguments.basis not in (None, "monomial"):
+        return polynomial(arguments, lambda dims: None)
+    if arguments.grade is not None or arguments.times_lambda_plus_one:
+        raise InputError("--grade and --times-lambda-plus-one do not go with --count and --near")
+    with _source(arguments, arguments.files, arguments.variable, _basis(arguments)) as source:
+        return source.sparse()
 
 
 def perturbation(arguments: Namespace) -> MatrixPolynomial:

@@ -24,6 +24,7 @@ from linframe.io.reductions import SavedVariables
 from linframe.io.selection import select
 from linframe.io.variables import Numbers, Variables, check_size, dense_bytes, shorten, stored_bytes
 from linframe.polynomial import MONOMIAL, Basis, Dimensions, MatrixPolynomial, adopt
+from linframe.polynomial.coefficients import tidied
 from linframe.support.arrays import Array, frobenius
 from linframe.support.atomic import FilePath
 from linframe.support.options import check_integer
@@ -83,16 +84,7 @@ class Source:
 
 
 def _compressed(k: int, values: Any) -> Any:
-    matrix = csc_array(values.reshape(1, 1) if values.shape == () else values)
-    matrix.sum_duplicates()
-    if len(bad := np.flatnonzero(~np.isfinite(matrix.data))):
-        col = np.searchsorted(matrix.indptr, bad[0], side="right") - 1
-        kind = "NaN" if np.isnan(matrix.data[bad[0]]) else "Inf"
-        raise InputError(
-            f"coefficient {k} has {kind} at ({matrix.indices[bad[0]]}, {col}); "
-            "all entries must be finite"
-        )
-    return matrix
+    return tidied(k, csc_array(values.reshape(1, 1) if values.shape == () else values))
 
 
 def _scattered(matrices: list[Any], dims: Dimensions) -> MatrixPolynomial:

@@ -84,6 +84,27 @@ def stack_coefficients(value: Any) -> Array:
     return read_only(stack)
 
 
+def sparse_coefficients(value: Any) -> list[Any] | None:
+    """New CSR arrays of finite float64 or complex128 entries, or None if none is given sparse."""
+    if not isinstance(value, list | tuple | np.ndarray):
+        return None
+    matrices = as_matrices(value)
+    if not any(map(issparse, matrices)):
+        return None
+    dtype = np.complex128 if any(matrix.dtype.kind == "c" for matrix in matrices) else np.float64
+    return [tidied(k, csr_array(matrix.astype(dtype))) for k, matrix in enumerate(matrices)]
+
+
+def tidied(k: int, matrix: Any) -> Any:
+    """Coefficient k, in CSR or CSC format, with each entry stored once and checked to be finite."""
+    matrix.sum_duplicates()
+    if not np.isfinite(matrix.data).all():
+        stored = matrix.tocoo()
+        bad = np.flatnonzero(~np.isfinite(stored.data))[0]
+        raise _nonfinite(k, stored.row[bad], stored.col[bad], stored.data[bad])
+    return matrix
+
+
 def _is_one_matrix(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim == 2 and value.dtype != object
@@ -123,5 +144,9 @@ def _refuse_nonfinite(stack: Array) -> None:
     if len(bad) == 0:
         raise InputError("the norm of the coefficients overflows float64; scale them down")
     k, row, col = bad[0]
-    kind = "NaN" if np.isnan(stack[k, row, col]) else "Inf"
-    raise InputError(f"coefficient {k} has {kind} at ({row}, {col}); all entries must be finite")
+    raise _nonfinite(k, row, col, stack[k, row, col])
+
+
+def _nonfinite(k: int, row: int, col: int, entry: complex) -> InputError:
+    kind = "NaN" if np.isnan(entry) else "Inf"
+    return InputError(f"coefficient {k} has {kind} at ({row}, {col}); all entries must be finite")

@@ -1,21 +1,19 @@
 """Matrix polynomials and pencils, as immutable values."""
 
-import cmath
 from collections.abc import Sequence
 from functools import lru_cache
-from numbers import Number
 from typing import Any, Self, TypeAlias
 
 import attrs
 import numpy as np
 
-from linframe.errors import InputError, InputTypeError
+from linframe.errors import InputError
 from linframe.polynomial.basis import Basis
 from linframe.polynomial.coefficients import as_matrices, stack_coefficients
 from linframe.polynomial.families import MONOMIAL, as_basis
 from linframe.polynomial.series import SERIES, unpack_series
 from linframe.support.arrays import Array, frobenius, read_only
-from linframe.support.options import check_integer
+from linframe.support.options import check_integer, check_number
 
 
 @attrs.frozen(cache_hash=True, repr=False, getstate_setstate=False)
@@ -174,7 +172,7 @@ class MatrixPolynomial:
 
     def __call__(self, z: complex) -> Array:
         """The matrix P(z), for one finite number z."""
-        return self.basis.evaluate(self.coefficients, _as_scalar(z, "the point of evaluation"))
+        return self.basis.evaluate(self.coefficients, check_number("the point of evaluation", z))
 
     def __add__(self, other: "PolynomialLike") -> "MatrixPolynomial":
         other = as_polynomial(other)
@@ -204,15 +202,15 @@ class MatrixPolynomial:
 
     def __mul__(self, scalar: complex) -> Self:
         with np.errstate(over="ignore", invalid="ignore"):
-            return self._like(self.coefficients * _as_scalar(scalar, "a factor"))
+            return self._like(self.coefficients * check_number("a factor", scalar))
 
     __rmul__ = __mul__
 
     def __truediv__(self, scalar: complex) -> Self:
-        if _as_scalar(scalar, "a divisor") == 0:
+        if check_number("a divisor", scalar) == 0:
             raise InputError("cannot divide a polynomial by zero")
         with np.errstate(over="ignore", invalid="ignore"):
-            return self._like(self.coefficients / _as_scalar(scalar, "a divisor"))
+            return self._like(self.coefficients / check_number("a divisor", scalar))
 
     def _like(self, coefficients: Array) -> Self:
         return self._adopt(_finite(coefficients), self.basis)
@@ -290,19 +288,3 @@ def _finite(coefficients: Array) -> Array:
     if not np.isfinite(frobenius(coefficients)):
         raise InputError("the result overflows float64")
     return coefficients
-
-
-def _as_scalar(value: Any, role: str) -> complex:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if not isinstance(value, Number):
-        raise InputTypeError(f"{role} must be one number, not {type(value).__name__}")
-    try:
-        number = complex(value)  # type: ignore[call-overload]
-    except OverflowError:
-        raise InputError(f"{role} is beyond the range of float64") from None
-    if not cmath.isfinite(number):
-        raise InputError(f"{role} must be finite, not {value}")
-    return (
-        complex(number) if isinstance(value, complex | np.complexfloating) else float(number.real)
-    )

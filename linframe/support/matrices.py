@@ -93,7 +93,7 @@ class Factors:
     def __init__(self, A: Matrix) -> None:
         self._real, self._sparse = A.dtype.kind != "c", None
         if not isinstance(A, np.ndarray):
-            self._sparse = _sparse_factors(A)
+            self._sparse, self._symmetric = _sparse_factors(A), is_symmetric(A)
         elif len(A):
             self._dense, self._pivots, _ = lapack("getrf", A)(A)
             zero = np.flatnonzero(self._dense.diagonal() == 0)
@@ -109,7 +109,9 @@ class Factors:
 
     def _solve(self, B: Array, adjoint: bool) -> Array:
         if self._sparse is not None:
-            return np.asarray(self._sparse.solve(B, "H" if adjoint else "N"))
+            # SuperLU solves for one column faster with the transpose, and for many without it.
+            plain = "T" if self._symmetric and B.shape[1] < 3 else "N"
+            return np.asarray(self._sparse.solve(B, "H" if adjoint else plain))
         getrs = lapack("getrs", self._dense)
         return np.asarray(getrs(self._dense, self._pivots, B, trans=2 * adjoint)[0])
 

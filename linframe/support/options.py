@@ -1,7 +1,8 @@
 """Checks of scalar options, so that all of them are refused in the same words."""
 
+import cmath
 import sys
-from numbers import Integral, Real
+from numbers import Integral, Number, Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,6 +28,23 @@ def check_nonnegative(name: str, value: Any) -> float:
     if value < 0 or not value <= sys.float_info.max:
         raise InputError(f"{name} must be finite and not negative, not {value}")
     return float(value)
+
+
+def check_number(name: str, value: Any) -> complex:
+    """``value`` as a float or a complex, if it is one finite number."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, Number):
+        raise InputTypeError(f"{name} must be one number, not {type(value).__name__}")
+    try:
+        number = complex(value)  # type: ignore[call-overload]
+    except OverflowError:
+        raise InputError(f"{name} is beyond the range of float64") from None
+    if not cmath.isfinite(number):
+        raise InputError(f"{name} must be finite, not {value}")
+    return (
+        complex(number) if isinstance(value, complex | np.complexfloating) else float(number.real)
+    )
 
 
 def check_flag(name: str, value: Any) -> bool:

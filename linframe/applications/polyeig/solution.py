@@ -3,7 +3,7 @@
 import os
 import warnings
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import attrs
 import numpy as np
@@ -36,6 +36,10 @@ class Source(Protocol):
     def errors(self) -> Array: ...
 
     def vectors(self, *, left: bool) -> Array: ...
+
+
+class _Whole(Source, Protocol):
+    """A source of all the eigenvalues."""
 
     def certificate(self, weights: CheckedWeights) -> Certificate: ...
 
@@ -158,7 +162,7 @@ class Eigensolution:
         save_eigensolution(self, path)
 
     def _certificate(self, weights: CheckedWeights) -> Certificate:
-        return self._source.certificate(weights)
+        return cast(_Whole, self._source).certificate(weights)
 
     @cached_property
     def _certificates(self) -> dict[CheckedWeights, Certificate]:

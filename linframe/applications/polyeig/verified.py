@@ -18,7 +18,7 @@ from linframe.support.arrays import EPS, Array, frobenius
 from linframe.support.matrices import entries
 
 # A zero coefficient is kept zero unless that takes a larger relative change of the others.
-_WORTH_KEEPING = 1e-10
+WORTH_KEEPING = 1e-10
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -61,7 +61,7 @@ class Verified:
         found = conditions.solve(values)
         if weights == "relative" and (thawed(values, self.problem.basis) != values).any():
             sizes = None if found is None else [frobenius(A) for A in found.coefficients]
-            if sizes is None or (sizes > _WORTH_KEEPING * values).any():
+            if sizes is None or (sizes > WORTH_KEEPING * values).any():
                 values = thawed(values, self.problem.basis)
                 found = conditions.solve(values)
         if found is None:

@@ -97,7 +97,7 @@ class Guess:
         thetas = U.diagonal()[homes]
         # Among nearly equal eigenvalues, the Schur vectors are the better basis.
         skipped = abs(U.diagonal()[:, None] - thetas) <= 1e-10 * abs(thetas)
-        V = _solved(U, thetas, U[homes].conj().T if left else U[:, homes], skipped, left)
+        V = triangular_solve(U, thetas, U[homes].conj().T if left else U[:, homes], skipped, left)
         V[homes, columns] = 1
         V = self._outward(V, left)
         return self.operator.leaving(V) if left else self.operator.right_vectors(V)
@@ -114,7 +114,7 @@ class Guess:
         skipped = np.zeros((len(self._triangle), count), bool)
         skipped[self.homes] = members
         B = (mixtures[:, None] * R).reshape(-1, count) if adjoint else operator.entering(R)
-        V = _solved(
+        V = triangular_solve(
             self._triangle, operator.thetas(points), self._inward(B, adjoint), skipped, adjoint
         )
         V = self._outward(V, adjoint)
@@ -161,7 +161,7 @@ def _rotated(V: Array, rotations: tuple[Array, Array, Array], sign: int) -> Arra
     return V
 
 
-def _solved(U: Array, thetas: Array, B: Array, skipped: Mask, adjoint: bool) -> Array:
+def triangular_solve(U: Array, thetas: Array, B: Array, skipped: Mask, adjoint: bool) -> Array:
     """Column j solves (θ_j − U)v = b_j or its adjoint, less the skipped equations and unknowns."""
     V = np.array(B, complex, order="C")
     if adjoint:

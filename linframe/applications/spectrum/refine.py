@@ -32,13 +32,24 @@ _NEAR, FAR = 1e-10, 1e-5
 
 
 def refined(
-    frame: Frame, resolvent: Resolvent, guesses: Array, starts: Array, X: Array, Y: Array | None
+    frame: Frame,
+    resolvent: Resolvent,
+    guesses: Array,
+    starts: Array,
+    X: Array,
+    Y: Array | None,
+    outside: Array | None = None,
 ) -> tuple[Part, Array]:
     """The part that keeps the eigenvalues that passed, and values near each; NaN if none.
 
     ``guesses`` are the resolvent's own eigenvalues. Of a real P's, those below the real axis are
     left out unless they are within ``FAR`` of it. Y is None if P is symmetric.
+
+    If they are only some of the eigenvalues, ``outside`` is Σ 1/|t − t′| over the others. The
+    resolvent is then costly and not exact, and the first step leaves the vectors as they are.
     """
+    partial = outside is not None
+    tolerated = 5e-16 if partial else _ENOUGH
     real, count = frame.problem.real, len(starts)
     mirrored = real & (guesses.imag > FAR * abs(guesses))
     values, errors = starts.astype(complex), np.full(count, np.inf)
@@ -70,13 +81,17 @@ def refined(
         gaps[:count][members] = np.inf
         gaps[np.isnan(gaps)] = np.inf
         curvature = (1 / gaps).sum(axis=0) + frame.problem.grade / abs(points)
+        curvature += 0 if outside is None else outside[active]
+        solver = None if partial and not step else resolvent
         new, x, y, bounds, conditions, defects = _step(
-            frame, resolvent, points, weights, x, y, leaders, members, curvature
+            frame, solver, points, weights, x, y, leaders, members, curvature, partial
         )
         relative = np.nan_to_num(bounds / abs(new), nan=np.inf)
         # Rounding x and y to floats leaves an error that grows as the condition number squared.
-        limit = _ENOUGH * np.maximum(conditions / 1e8, 1) ** 2 if step else _AIM
-        good = (relative <= limit) & (conditions < 1e13) & (defects <= _ENOUGH)
+        limit = (
+            _ENOUGH * np.maximum(conditions / 1e8, 1) ** 2 if step else _ENOUGH if partial else _AIM
+        )
+        good = (relative <= limit) & (conditions < 1e13) & (defects <= tolerated)
         good &= gaps.min(axis=0) > np.maximum(_NEAR / 2 * abs(new), 100 * bounds)
         good = ~np.isin(leaders, leaders[~good])
         improving = bounds < errors[active] / 4
@@ -141,7 +156,7 @@ def transposed(frame: Frame, X: Array) -> Array:
 
 def _step(
     frame: Frame,
-    resolvent: Resolvent,
+    resolvent: Resolvent | None,
     points: Array,
     weights: Weights,
     X: Array,
@@ -149,6 +164,7 @@ def _step(
     leaders: Array,
     members: Mask,
     curvature: Array,
+    partial: bool,
 ) -> tuple[Array, ...]:
     """New t, x and y; bounds on the errors of t; its condition numbers; the residuals of x."""
     R, D = frame.residuals(weights, X)
@@ -163,27 +179,33 @@ def _step(
         rest[:, group] = R[:, group] + D[:, group] @ block
         size = abs(block).sum(axis=0).max()
         moves[group] = np.sqrt(size * (size + abs(points[group] - points[group[0]]).max()))
-    E = -resolvent.solve(points, weights, rest, members)
-    products, rows = frame.products(E), frame.row_sizes(weights.sizes)
-    unexplained = abs(rest + combined(weights.values.high, products)) / rows
-    bends = combined(weights.slopes, products)
-    turns, y, e = abs(_inner(Y, bends)), abs(Y), abs(E)
+    rows, y = frame.row_sizes(weights.sizes), abs(Y)
     spread = frame.apply_adjoint(weights.sizes, y, magnitudes=True)
     conditions = _inner(spread, abs(X)) / abs(points)
-    # The exact y is longer than this one by up to its residual over the gap.
-    growth = 1 + abs(frame.apply_adjoint(weights.values.high, Y)).sum(axis=0) * curvature
     for group in groups:
-        turns[group] = abs(Y[:, group].conj().T @ bends[:, group]).sum(axis=0).max()
         y[:, group] = y[:, group].sum(axis=1, keepdims=True)
+    bounds = moves * (moves * curvature + EPS * conditions) + 4 * EPS * _inner(y, abs(R))
+    defects = np.zeros(len(points))
+    if resolvent is not None:
+        E = -resolvent.solve(points, weights, rest, members)
+        products, e, X = frame.products(E), abs(E), X + E
+        rest += combined(weights.values.high, products)
+        bends = combined(weights.slopes, products)
+        turns = abs(_inner(Y, bends))
+        for group in groups:
+            turns[group] = abs(Y[:, group].conj().T @ bends[:, group]).sum(axis=0).max()
+        bounds += moves * turns + EPS * _inner(spread, e)
+        defects = e.max(axis=0) * (moves * curvature + EPS)
     # The small entries of y are not known, so all count as much as the largest.
-    heavy = y * rows
-    bounds = growth * heavy.max(axis=0) * unexplained.sum(axis=0) + moves * (
-        turns + moves * curvature
-    )
-    bounds += EPS * (4 * _inner(y, abs(R)) + _inner(spread, e) + moves * conditions)
+    heavy, unexplained = y * rows, abs(rest) / rows
+    # The exact y differs from this one by up to its residual over the gap.
+    growth = abs(frame.apply_adjoint(weights.values.high, Y)).sum(axis=0) * curvature
+    if partial:
+        bounds += abs(_inner(Y, rest))
+    bounds += (growth + (not partial)) * heavy.max(axis=0) * unexplained.sum(axis=0)
     bounds += frame.sliced.precision * heavy.sum(axis=0)
-    defects = unexplained.max(axis=0) + e.max(axis=0) * (moves * curvature + EPS)
-    new, X = points + steps, X + E
+    defects += lengths(unexplained) / lengths(X) if partial else unexplained.max(axis=0)
+    new = points + steps
     for group, block in zip(groups, blocks, strict=True):
         new[group], C, bounds[group] = _diagonalised(points[group], block, bounds[group].max())
         X[:, group], Y[:, group] = X[:, group] @ C, Y[:, group] @ _inverse(C).conj().T
@@ -224,6 +246,11 @@ def _made_real(sides: list[Array], real: Mask, groups: Array) -> Mask:
 def _is_basis(X: Array, limit: float) -> bool:
     X = X / np.linalg.norm(X, axis=0)
     return X.shape[1] <= len(X) and bool(np.isfinite(X).all() and np.linalg.cond(X) < limit)
+
+
+def lengths(X: Array) -> Array:
+    """The norms of columns that neither overflow nor underflow when squared."""
+    return np.asarray(np.sqrt(_inner(X, X).real))
 
 
 def _inner(Y: Array, X: Array) -> Array:

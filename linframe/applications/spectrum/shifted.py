@@ -47,7 +47,14 @@ class Shifted:
     ``sizes`` are the ``typical_sizes`` there.
     """
 
-    def __init__(self, frame: Frame, shift: complex, exponent: int, sizes: Array) -> None:
+    def __init__(
+        self,
+        frame: Frame,
+        shift: complex,
+        exponent: int,
+        sizes: Array,
+        factors: Factors | None = None,
+    ) -> None:
         problem = frame.problem
         self.frame, self.shift, self._unit = frame, shift, 2.0**exponent
         self._shape = problem.grade, problem.n, -1
@@ -62,8 +69,13 @@ class Shifted:
         self._outer = self._b @ inverse
         self._inner = np.ldexp(1.0 * frame.present, self._levels)[:, None] * inverse
         at_shift = frame.series(shift, 1)[0].high[0]
-        self._factors = Factors(frame.at(at_shift))
+        self._factors = factors or Factors(frame.at(at_shift))
         self._gain = self._b @ times_power_of_two(at_shift, -self._levels)
+
+    def resized(self, exponent: int) -> "Shifted":
+        """The same, scaled for t of another size."""
+        sizes = typical_sizes(self.frame.problem, exponent)
+        return Shifted(self.frame, self.shift, exponent, sizes, self._factors)
 
     def growth(self) -> float:
         """An estimate of ‖T‖, by which rounding errors are multiplied."""
@@ -82,12 +94,25 @@ class Shifted:
 
     def times(self, V: Array) -> Array:
         """T·V."""
-        blocks = V.reshape(self._shape)
-        Z = np.tensordot(self._inner, blocks, 1)
-        total = np.asarray(sum(product(B, Z[k]) for k, B in self.frame.blocks))
-        return np.asarray(
-            np.tensordot(self._outer, blocks, 1).reshape(V.shape) - self.entering(total)
-        )
+        blocks = V.reshape(self._shape[0], -1)
+        terms = [
+            product(B, (self._inner[k] @ blocks).reshape(self._shape[1:]))
+            for k, B in self.frame.blocks
+            if self._inner[k].any()
+        ]
+        total = sum(terms[1:], terms[0]) if terms else np.zeros_like(V[: self._shape[1]])
+        result = self.entering(-total)
+        result += (self._outer @ blocks).reshape(V.shape)
+        return result
+
+    def adjoint_times(self, W: Array) -> Array:
+        """Tᴴ·W."""
+        Y = self.leaving(W).conj()
+        result = self._outer.T @ W.reshape(self._shape[0], -1).conj()
+        for k, B in self.frame.blocks:
+            if self._inner[k].any():
+                result = result - np.outer(self._inner[k], product(B.T, Y))
+        return np.asarray(result.conj().reshape(W.shape))
 
     def entering(self, R: Array) -> Array:
         """The b for which P(t)e = r becomes (θ − T)(ψ ⊗ e) = b; ``mixtures`` gives ψ."""
@@ -99,6 +124,12 @@ class Shifted:
         """The adjoint of ``entering``. It turns left eigenvectors of T into those of P."""
         mixed = np.tensordot(self._gain.conj(), W.reshape(self._shape), 1)
         return self._factors.solve(mixed, adjoint=True)
+
+    def solve_nearby(self, points: Array, weights: Weights, R: Array) -> Array:
+        """P(σ)⁻¹R, scaled to stand for P(t)⁻¹R. That is right for modes far from both."""
+        mixtures = self.mixtures(points, weights)
+        scales = self._gain @ mixtures.conj() / (abs(mixtures) ** 2).sum(axis=0)
+        return np.asarray(self._factors.solve(R) * (scales / self.thetas(points)))
 
     def mixtures(self, points: Array, weights: Weights) -> Array:
         """The columns ψ = K_a φ(t), scaled as the weights are."""
