@@ -59,6 +59,8 @@ def low_rank_certificate(
             found, method = other, f"{method}; it is complex, as no small real one fits these pairs"
     if found is None:
         raise no_certificate(weights, "eigenpairs")
+    if pairs.rounded and not np.iscomplexobj(found.F):
+        method += "; of two eigenvalues that are conjugate but for rounding, the first counts"
     factors = [
         (read_only(w * found.F), read_only(G)) for w, G in zip(found.weights, found.G, strict=True)
     ]
@@ -89,18 +91,19 @@ class _Pairs:
         weights = self._frame.weights_at(self._points)
         self._factors, self._R = weights.values.high, self._frame.residuals(weights, self._X)[0]
         self._frame = self._frame.fresh()
+        # A real ΔP serves a pair and its conjugate alike. QZ rounds their eigenvalues separately.
+        lower = self._points.imag < 0
+        folded = [np.where(lower, M.conj(), M) for M in (self._points, self._X)]
+        self._unpaired = _distinct(folded[0], folded[1], 8 * EPS)
+        self.rounded = len(self._unpaired) < len(_distinct(folded[0], folded[1]))
 
     def least(self, weights: Array, real: bool) -> _Change | None:
         """None if the conditions contradict each other."""
         if not weights.any():
             return None
         X, R, factors = self._X, self._R, self._factors
-        if real:  # A pair that is the conjugate of another asks for nothing more.
-            lower = self._points.imag < 0
-            own = _distinct(
-                np.where(lower, self._points.conj(), self._points), np.where(lower, X.conj(), X)
-            )
-            X, R, factors = X[:, own], R[:, own], factors[:, own]
+        if real:
+            X, R, factors = (M[:, self._unpaired] for M in (X, R, factors))
         mantissas, exponents = np.frexp(weights)
         factors, exponents = factors * mantissas[:, None], (exponents - self._frame.levels)[:, None]
         logs = np.where(factors != 0, np.frexp(abs(factors))[1] + exponents, -(2**20)).max(axis=0)
@@ -135,11 +138,12 @@ class _Pairs:
             )
 
 
-def _distinct(points: Array, X: Array) -> Array:
-    """The indices of the pairs that do not repeat an earlier one, up to a sign."""
+def _distinct(points: Array, X: Array, tol: float = 0) -> Array:
+    """The indices of the pairs that do not repeat an earlier one, up to a sign and ``tol``."""
 
     def repeats(j: int) -> bool:
-        earlier = np.flatnonzero(points[:j] == points[j])
+        near = abs(points[:j] - points[j]) < tol * abs(points[j])
+        earlier = np.flatnonzero(near | (points[:j] == points[j]))
         return any(np.array_equal(X[:, i], sign * X[:, j]) for i in earlier for sign in (1, -1))
 
     return np.array([j for j in range(len(points)) if not repeats(j)])

@@ -16,7 +16,6 @@ from linframe.applications.spectrum.guess import triangular_solve
 from linframe.support.arrays import Array, Mask
 from linframe.support.matrices import product
 
-ACCURATE = 3e-13
 _RESTARTS = 300
 _EXTENSIONS = 40
 # The most terms of the series for the part of a solution that lies outside the subspace.
@@ -61,7 +60,7 @@ class Space:
             return cls(operator, V @ inverse, R @ blocks @ inverse, converged)
         return cls(operator, V[:, :0], blocks[:0, :0], converged)._with(V, converged)
 
-    def completed(self, needed: Callable[[Array], float], count: int) -> Self:
+    def completed(self, needed: Callable[[Array], float], count: int, tol: float) -> Self:
         """With all eigenvalues whose moduli are at least ``needed`` of those that it has.
 
         They are sought ``count`` at a time.
@@ -73,7 +72,7 @@ class Space:
             least = needed(space.thetas)
             if (horizon := space._next_modulus()) < least / 1.04:
                 return attrs.evolve(space, horizon=horizon)
-            V, blocks, converged = _largest(self.operator, space._outside, count, ACCURATE)
+            V, blocks, converged = _largest(self.operator, space._outside, count, tol)
             horizon = abs(np.linalg.eigvals(blocks)).max(initial=0)
             space = space._with(V, converged)
             # Among equals any will do, and there may be very many of them.

@@ -1,10 +1,12 @@
 """Choosing the units of rows and columns, and telling from the entries how large |λ| can be."""
 
 import numpy as np
+import scipy.sparse
 
 from linframe.applications.spectrum.frame import ABSENT, Frame, Problem
 from linframe.support import matrices
 from linframe.support.arrays import Array
+from linframe.support.matrices import Matrix
 
 # Sinkhorn's iteration is slow on triangular and reducible patterns, and need not be finished.
 _SWEEPS = 30
@@ -24,13 +26,10 @@ def balanced(problem: Problem, logs: Array) -> Frame:
     sizes = abs(matrices.entries(tall)) if problem.uncertain is None else problem.uncertain
     M = matrices.scaled(matrices.with_entries(tall, sizes), offsets, cols.astype(np.int32))
     M = sum(M[k * n : (k + 1) * n] for k in range(len(logs)))
-    left, right = np.ones(n), np.ones(n)
-    for _ in range(_SWEEPS):
-        right = 1 / _or_one(left @ M)
-        sums = _or_one(left * (M @ right))
-        left /= sums
-        if sums.max() < 1.2 * sums.min():
-            break
+    left, right, quick = _swept(M)
+    if not quick and not problem.symmetric and (found := _symmetrised(M, left, right)):
+        M, rows, cols = found[0], rows + found[1], cols + found[2]
+        left, right, _ = _swept(M)
     row_logs, col_logs = rows + np.log2(left), cols + np.log2(right)
     # On a banded pattern the sweeps leave a slow drift, which equal units for both sides remove.
     equal = (row_logs + col_logs) / 2
@@ -41,6 +40,47 @@ def balanced(problem: Problem, logs: Array) -> Frame:
         if problem.symmetric or sums.max() < 4 * sums.min():
             row_logs = col_logs = equal
     return Frame(problem, _rounded(row_logs), _rounded(col_logs))
+
+
+def _swept(M: Matrix) -> tuple[Array, Array, bool]:
+    """Sinkhorn's factors for rows and columns, and whether a few sweeps were enough."""
+    left, right, sweeps = np.ones(M.shape[0]), np.ones(M.shape[0]), 0
+    while (sweeps := sweeps + 1) <= _SWEEPS:
+        right = 1 / _or_one(left @ M)
+        sums = _or_one(left * (M @ right))
+        left /= sums
+        if sums.max() < 1.2 * sums.min():
+            break
+    return left, right, sweeps <= 4
+
+
+def _symmetrised(M: Matrix, left: Array, right: Array) -> tuple[Matrix, Array, Array] | None:
+    """M so scaled that m_ij = m_ji on a tree of its strongest couplings, and the exponents.
+
+    On a mesh, that undoes units which sweeps would take very long to. None if it gains nothing.
+    """
+    from scipy.sparse import csgraph  # Slow to import.
+
+    n, (rows, cols) = len(left), (np.frexp(x)[1] for x in (left, right))
+    B = scipy.sparse.csr_array(matrices.scaled(M, rows, cols))
+    costs = scipy.sparse.csr_array(scipy.sparse.triu(B.multiply(B.T), 1))
+    costs.eliminate_zeros()
+    if not costs.nnz:
+        return None
+    costs.data = 10 - np.log2(costs.data)
+    tree = csgraph.minimum_spanning_tree(scipy.sparse.csr_matrix(costs)).tocoo()
+    # One more node joins the parts that are not coupled.
+    roots = np.unique(csgraph.connected_components(tree, directed=False)[1], return_index=True)[1]
+    i, j = np.append(tree.row, roots), np.append(tree.col, np.full(len(roots), n))
+    edges = scipy.sparse.csr_matrix((np.ones(len(i)), (i, j)), (n + 1, n + 1))
+    parents = csgraph.breadth_first_order(edges, n, directed=False)[1]
+    own, logs, parents[n] = np.flatnonzero(parents[:n] < n), np.zeros(n + 1), n
+    logs[own] = (np.log2(B[parents[own], own]) - np.log2(B[own, parents[own]])).ravel() / 2
+    while (parents != n).any():
+        logs, parents = logs + logs[parents], parents[parents]
+    shifts = np.rint(logs[:n]).astype(np.int32)
+    similar = matrices.scaled(M, rows + shifts, cols - shifts)
+    return (similar, rows + shifts, cols - shifts) if similar.sum() < B.sum() else None
 
 
 def matched(problem: Problem, logs: Array, start: Frame | None = None) -> Frame:

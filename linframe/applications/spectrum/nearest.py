@@ -7,7 +7,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from linframe.applications.spectrum.arnoldi import ACCURATE, Operator, Space
+from linframe.applications.spectrum.arnoldi import Operator, Space
 from linframe.applications.spectrum.complete import first_frame
 from linframe.applications.spectrum.deflation import deflated
 from linframe.applications.spectrum.frame import Problem, Weights, combined
@@ -76,7 +76,7 @@ class _Search:
             scout = Space.of(self._operator(operator), self._count, 0.01)
             operator = self._moved(operator, scout) or operator
         for moves in range(_MOVES + 1):
-            space = Space.of(self._operator(operator), self._count, ACCURATE)
+            space = Space.of(self._operator(operator), self._count, _tolerance(operator))
             if moves == _MOVES or (better := self._moved(operator, space)) is None:
                 break
             operator = better
@@ -99,9 +99,13 @@ class _Search:
         outside += 1 / np.fmax(clearance - abs(guesses - operator.shift), FAR * abs(guesses))
         X = self._smoothed(operator, guesses, _nearly_real(X, guesses) if real else X)
         part = refined(self._frame, resolvent, guesses, guesses, X, Y, outside)[0]
-        part = attrs.evolve(
-            part, frame=part.frame.fresh(), left=polished_left(part), resolvent=None
-        )
+        if Y is not None:
+            weights = self._frame.weights_at(np.where(part.kept, part.values, 1))
+            S = self._frame.apply_adjoint(weights.values.high, part.left)
+            rough = lengths(S) > 1e-15 * lengths(part.left * self._frame.row_sizes(weights.sizes))
+            if (rough := rough & part.kept).any():
+                part = attrs.evolve(part, left=polished_left(attrs.evolve(part, kept=rough)))
+        part = attrs.evolve(part, frame=part.frame.fresh(), resolvent=None)
         if real:
             guesses = np.append(guesses, guesses[guesses.imag > FAR * abs(guesses)].conj())
         return self._repaired([part], guesses, reach)
@@ -183,12 +187,12 @@ class _Search:
             radius = self._reach(operator.points(own(thetas))) + abs(operator.shift - self._target)
             return float(abs(operator.thetas(np.array(operator.shift + radius * (1 + 10 * FAR)))))
 
-        return space.completed(needed, 4 + self._k // 4)
+        return space.completed(needed, 4 + self._k // 4, _tolerance(operator))
 
     def _with_left(self, resolvent: "_Resolvent", X: Array) -> tuple["_Resolvent", Array]:
         """The resolvent for the adjoint too, and guesses at the left eigenvectors."""
         operator, thetas = resolvent.operator, resolvent.right.thetas
-        space = Space.of(self._operator(operator, adjoint=True), self._count, ACCURATE)
+        space = Space.of(self._operator(operator, adjoint=True), self._count, _tolerance(operator))
         space = self._completed(operator, space, np.conj)
         own, homes, _ = matching(thetas[resolvent.homes], space.thetas.conj())
         Y = X.copy()
@@ -237,6 +241,11 @@ class _Resolvent:
         # The solutions correct vectors of order one, and this much would be lost in rounding.
         V = space.solve(thetas, operator.entering(R), skipped[:-1], EPS / abs(mixtures).max())
         return combined(mixtures.conj(), V.reshape(-1, n, count))
+
+
+def _tolerance(operator: Shifted) -> float:
+    """For ARPACK. An error among the lowest modes shows in P's residual only in proportion."""
+    return min(EPS / 8 / operator.unit**2, 3e-13) if 0 < operator.unit < 0.3 else 0.0
 
 
 def _nearest_first(guesses: Array, found: Array) -> Array:

@@ -56,13 +56,13 @@ class Shifted:
         factors: Factors | None = None,
     ) -> None:
         problem = frame.problem
-        self.frame, self.shift, self._unit = frame, shift, 2.0**exponent
+        self.frame, self.shift, self.unit = frame, shift, 2.0**exponent
         self._shape = problem.grade, problem.n, -1
         K = times_power_of_two(problem.basis.relations(problem.grade), sizes - sizes[:-1, None])
-        K[1] *= self._unit
+        K[1] *= self.unit
         K = times_power_of_two(K, 1 - np.frexp(abs(K).max(axis=(0, 2)))[1][:, None])
         finite = cmath.isfinite(shift)
-        self._a, self._b = (K[0] + shift / self._unit * K[1], -K[1]) if finite else (K[1], -K[0])
+        self._a, self._b = (K[0] + shift / self.unit * K[1], -K[1]) if finite else (K[1], -K[0])
         inverse = np.linalg.solve(self._a @ self._a.conj().T, self._a).conj().T
         levels = frame.offsets + sizes
         self._levels = np.maximum(levels - levels[frame.present].max(), -900)
@@ -154,9 +154,9 @@ class Shifted:
     def thetas(self, points: Array) -> Array:
         """θ for each t."""
         finite = cmath.isfinite(self.shift)
-        return self._unit / (points - self.shift) if finite else points / self._unit
+        return self.unit / (points - self.shift) if finite else points / self.unit
 
     def points(self, thetas: Array) -> Array:
         """t for each θ."""
         finite = cmath.isfinite(self.shift)
-        return self.shift + self._unit / thetas if finite else thetas * self._unit
+        return self.shift + self.unit / thetas if finite else thetas * self.unit

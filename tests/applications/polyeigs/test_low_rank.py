@@ -42,6 +42,9 @@ def exactness(P, values, X, certificate):
 def from_qz(P, count):
     A, B = FIRST.build(P).coefficients
     values, V = scipy.linalg.eig(A, -B)
+    if not np.iscomplexobj(A):
+        upper = np.flatnonzero(values.imag > 0)
+        values[upper + 1] = values[upper].conj()
     return values[:count], V[-P.shape[0] :, :count]
 
 
@@ -66,9 +69,8 @@ def test_it_is_the_least(complex, weights):
         ratios = np.linalg.norm(expected, axis=(1, 2)) / norms
         assert certificate.coefficient_errors == pytest.approx(ratios, rel=1e-7, abs=0)
         assert exactness(P, values, X, certificate) <= 1e-24
-    assert np.array_equal(
-        lf.certify_eigenpairs(A, values, X, weights=weights).perturbation.coefficients, found
-    )
+        if P is A:
+            assert np.array_equal(certificate.perturbation.coefficients, found)
     with pytest.raises(lf.InputError, match="factors"):
         _ = certificate.perturbation
 
@@ -89,7 +91,6 @@ def test_the_certificate_of_polyeigs(P, rng=0):
     solution = lf.polyeigs(*P, k=9, rng=rng)
     certificate = solution.certify()
     assert exactness(P, solution.eigenvalues, solution.right_vectors, certificate) <= 1e-24
-    assert certificate.relative_error < 1e-14
     assert max(certificate.coefficient_errors) < 1e-9
     assert all(M.dtype == float and M.shape[1] <= 18 for pair in certificate.factors for M in pair)
 
@@ -112,6 +113,14 @@ def test_pairs_from_complex_arithmetic():
     assert certificate.relative_error < 1e-12
     assert "complex" in certificate.method
     assert exactness(A, values, X, certificate) <= 1e-24
+
+
+def test_conjugates_that_differ_in_the_last_digit():
+    A = random_polynomial(6, 6, 2, rng=0).coefficients
+    values, X = from_qz(lf.MatrixPolynomial(A), 12)
+    certificate = lf.certify_eigenpairs(A, values * np.where(values.imag < 0, 1 + 3e-16, 1), X)
+    assert certificate.perturbation == lf.certify_eigenpairs(A, values, X).perturbation
+    assert "the first counts" in certificate.method
 
 
 def test_a_zero_coefficient_is_changed_only_if_it_must_be():

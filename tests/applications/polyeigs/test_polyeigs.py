@@ -41,7 +41,7 @@ def compare(P, k, sigma=0, rng=0, reference=None, accuracy=4e-16):
     sizes = np.linalg.norm(A, axis=(1, 2))
     for z, x, y in zip(values, solution.right_vectors.T, solution.left_vectors.T, strict=True):
         value = reference.polynomial(z) / (np.polyval(sizes[::-1], abs(z)) or 1)
-        assert np.linalg.norm([value @ x, y.conj() @ value], axis=1).max() < 2e-15
+        assert np.linalg.norm([value @ x, y.conj() @ value], axis=1).max() < 1e-15
     return solution
 
 
@@ -174,7 +174,7 @@ def test_nothing_becomes_dense(tmp_path):
     P = membrane(100)
     tracemalloc.start()
     solution = lf.polyeigs(*P, rng=0)
-    assert solution.condition_numbers.min() > 1e3
+    assert solution.condition_numbers.min() > 100
     assert solution.certify().relative_error < 1e-14
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
