@@ -8,7 +8,7 @@ import numpy as np
 
 from linframe.applications.spectrum.balance import matched
 from linframe.applications.spectrum.complement import Core, complement, nearly_null
-from linframe.applications.spectrum.frame import Frame, Problem, Values, precise_sum
+from linframe.applications.spectrum.frame import Frame, Problem, Values, Weights, precise_sum
 from linframe.support.arrays import EPS, Array
 from linframe.support.doubled import Doubled
 from linframe.support.matrices import Factors
@@ -40,9 +40,13 @@ def aberth(problem: Problem, starts: Array, known: Array) -> tuple[Array, Array]
             if key not in frames:
                 frames[key] = matched(problem, logs)
             frame = frames[key].fresh() if problem.n > 100 else frames[key]
-            slope, rounding, floor = _logarithmic_slope(frame, own, triples[place])
-            gaps = points[i] - np.concatenate([known, points])
-            step, size = 1 / (slope - (1 / gaps[gaps != 0]).sum()), abs(points[i])
+            gaps, size = points[i] - np.concatenate([known, points]), abs(points[i])
+            repulsion, weights = (1 / gaps[gaps != 0]).sum(), frame.weights(own, np.zeros(3, int))
+            slope, rounding = _plain_slope(frame, weights)
+            floor, step = rounding, 1 / (slope - repulsion)
+            if rounding > _NOISY and not max(rounding, 1) * abs(step) <= _CLOSE * size:
+                slope, floor = _precise_slope(frame, weights, triples[place])
+                step = 1 / (slope - repulsion)
             if not 1e-300 < abs(points[i] - step) < 1e300:
                 moving[i], radii[i] = False, 1e-8 * size
             elif floor >= 1 or abs(step) <= size * (_CLOSE if rounding > _NOISY else 1e-14):
@@ -61,15 +65,16 @@ def _with_neighbours(points: Array, everything: Array) -> Array:
     return points[:, None] + np.outer(np.maximum(1e-3 * gaps, 64 * EPS * abs(points)), [0, 1, -1])
 
 
-def _logarithmic_slope(frame: Frame, values: Values, points: Array) -> tuple[complex, float, float]:
-    """(det P)′/det P; its relative error in working precision; and its error as it was formed."""
-    weights, n = frame.weights(values, np.zeros(3, int)), frame.problem.n
-    bounds = frame.at(weights.sizes[:, 0], magnitudes=True)
-    inverse = Factors(frame.at(weights.values.high[:, 0])).solve(np.eye(n)).T
-    rounding = 4 * EPS * (abs(inverse) * bounds).sum()
-    if not rounding > _NOISY:
-        return (inverse * frame.at(weights.slopes[:, 0])).sum(), rounding, rounding
-    # Precise residuals see further. The determinant is that of a core times that of its complement.
+def _plain_slope(frame: Frame, weights: Weights) -> tuple[complex, float]:
+    """(det P)′/det P at the first point, and its relative error."""
+    inverse = Factors(frame.at(weights.values.high[:, 0])).solve(np.eye(frame.problem.n)).T
+    rounding = 4 * EPS * (abs(inverse) * frame.at(weights.sizes[:, 0], magnitudes=True)).sum()
+    return (inverse * frame.at(weights.slopes[:, 0])).sum(), rounding
+
+
+def _precise_slope(frame: Frame, weights: Weights, points: Array) -> tuple[complex, float]:
+    """The same from precise residuals: det P is that of a core times that of its complement."""
+    n, bounds = frame.problem.n, frame.at(weights.sizes[:, 0], magnitudes=True)
     high, low = weights.values
     rise = weights.values.at(np.s_[:, 1]).plus(Doubled(-high[:, 2], -low[:, 2]))
     series = Doubled(np.array([high[:, 0], rise.high]), np.array([low[:, 0], rise.low]))
@@ -89,4 +94,4 @@ def _logarithmic_slope(frame: Frame, values: Values, points: Array) -> tuple[com
     change += (inverse * F[1]).sum()
     floor = 4 * (abs(inverse) * (EPS * abs(F[0]) + noise)).sum()
     # A root at the distance r makes the change about 2h/r, so its noise counts for more.
-    return change / (points[1] - points[2]), rounding, floor / np.clip(abs(change), 1e-3, 1)
+    return change / (points[1] - points[2]), floor / np.clip(abs(change), 1e-3, 1)

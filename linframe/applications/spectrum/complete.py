@@ -10,7 +10,7 @@ from linframe.applications.spectrum.balance import balanced, matched, tropical_m
 from linframe.applications.spectrum.complement import nearly_null
 from linframe.applications.spectrum.deflation import End, deflated, is_plainly_regular, is_singular
 from linframe.applications.spectrum.frame import Frame, Problem
-from linframe.applications.spectrum.guess import Guess, best_shift
+from linframe.applications.spectrum.guess import HARMLESS, Guess, best_shift
 from linframe.applications.spectrum.merge import merged
 from linframe.applications.spectrum.parts import Part, Pinned, clusters, distances, matching
 from linframe.applications.spectrum.refine import FAR, refined
@@ -123,7 +123,10 @@ class _Search:
         self._add([part])
         if self.missing:
             # The other values are no more than the rounding errors of T.
-            thetas = abs(operator.thetas(guess.values))
+            thetas, sound = abs(operator.thetas(guess.values)), operator.growth() < HARMLESS
+            last = np.where(
+                np.isnan(last) & (thetas > 1e-3 * thetas.max()) & sound, guess.values, last
+            )
             telling = (thetas > 1e-13 * thetas.max()) & np.isfinite(last)
             telling &= abs(last) > 1e-13 * abs(np.nan_to_num(operator.shift, posinf=0))
             mirrored = problem.real & (guess.values.imag > FAR * abs(guess.values))
@@ -162,7 +165,7 @@ class _Search:
         )
         folded = np.where(problem.real & (points.imag < 0), points.conj(), points)
         groups = clusters(folded, 4 * radii)
-        for label in np.unique(groups):
+        for label in np.argsort(-np.bincount(groups), kind="stable")[: len(np.unique(groups))]:
             inside = groups == label
             members, count = folded[inside], int(inside.sum())
             if problem.real and (members.imag <= 4 * radii[inside]).any():
@@ -170,7 +173,11 @@ class _Search:
             else:
                 centre, count = members.mean(), (count + 1) // 2 if problem.real else count
             reach = (abs(members - centre) + radii[inside]).max()
-            if centre:
+            # The look at an earlier cluster may have taken in this one.
+            before, now = (
+                np.count_nonzero(abs(z - centre) <= 8 * reach) for z in (found, self.found)
+            )
+            if centre and self.missing and now - before < count:
                 for part in zoomed(problem, complex(centre), count, float(reach)):
                     # A vague result is taken only once nothing better can be expected.
                     last = attempt == _REPAIRS - 1

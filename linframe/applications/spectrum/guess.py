@@ -19,7 +19,7 @@ from linframe.support.kernels import lapack
 from linframe.support.matrices import product
 
 # A shift that multiplies rounding errors by no more than this is taken without trying others.
-_HARMLESS = 1e5
+HARMLESS = 1e5
 _BLOCK = 32
 
 
@@ -38,7 +38,7 @@ def best_shift(frame: Frame, exponent: int, sizes: Array, taken: list[complex]) 
             operator = Shifted(frame, shift, exponent, sizes)
             if (growth := operator.growth()) < least:
                 best, least = operator, growth
-            if least <= _HARMLESS:
+            if least <= HARMLESS:
                 break
     return best
 

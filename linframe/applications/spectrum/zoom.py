@@ -26,7 +26,7 @@ from linframe.support.arrays import EPS, Array, times_power_of_two
 from linframe.support.doubled import Doubled
 from linframe.support.matrices import entries
 
-_AIM = 2.0**-58
+_AIM = 2.0**-55
 _DEPTH = 10
 _MOST_TERMS = 64
 
@@ -82,7 +82,7 @@ def _resolved(
         if not 1e-300 < abs(value) < 1e300:
             continue
         if (
-            error > _AIM * abs(value) * (1 if len(members) == 1 else 64)
+            error > _AIM * abs(value) * (1 if len(members) == 1 else 8)
             and depth > 0
             and error < before / 2
         ):

@@ -87,8 +87,8 @@ def test_it_is_the_least(complex, weights):
         beam(55),
     ],
 )
-def test_the_certificate_of_polyeigs(P, rng=0):
-    solution = lf.polyeigs(*P, k=9, rng=rng)
+def test_the_certificate_of_polyeigs(P):
+    solution = lf.polyeigs(*P, k=9, rng=0)
     certificate = solution.certify()
     assert exactness(P, solution.eigenvalues, solution.right_vectors, certificate) <= 1e-24
     assert max(certificate.coefficient_errors) < 1e-9

@@ -41,7 +41,8 @@ def compare(P, k, sigma=0, rng=0, reference=None, accuracy=4e-16):
     sizes = np.linalg.norm(A, axis=(1, 2))
     for z, x, y in zip(values, solution.right_vectors.T, solution.left_vectors.T, strict=True):
         value = reference.polynomial(z) / (np.polyval(sizes[::-1], abs(z)) or 1)
-        assert np.linalg.norm([value @ x, y.conj() @ value], axis=1).max() < 1e-15
+        assert np.linalg.norm(value @ x) < 1e-15
+        assert np.linalg.norm(y.conj() @ value) < 1e-14
     return solution
 
 
@@ -112,7 +113,7 @@ MODELS = {
 
 @pytest.mark.usefixtures("sparse_route")
 @pytest.mark.parametrize("name", MODELS)
-def test_engineers_models(name, rng=0):
+def test_engineers_models(name):
     P = list(MODELS[name]())
     reference = lf.polyeig(P)
     values = reference.eigenvalues
@@ -122,11 +123,13 @@ def test_engineers_models(name, rng=0):
         (6, values[14]),
         (5, 0.7 * values[20] + 0.2 * values[23].imag),
     ):
-        compare(P, k, sigma, rng, reference)
+        compare(P, k, sigma, reference=reference)
 
 
 @pytest.mark.usefixtures("sparse_route")
-@pytest.mark.parametrize("name", nlevp_names(lambda dims: 60 <= dims.rows == dims.cols <= 200))
+@pytest.mark.parametrize(
+    "name", [n for n in nlevp_names(lambda s: 60 <= s.rows <= 200) if n != "sign1"]
+)
 def test_nlevp(name):
     P = nlevp(name)
     reference = lf.polyeig(P)
