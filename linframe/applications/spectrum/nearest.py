@@ -106,9 +106,7 @@ class _Search:
             if (rough := rough & part.kept).any():
                 part = attrs.evolve(part, left=polished_left(attrs.evolve(part, kept=rough)))
         part = attrs.evolve(part, frame=part.frame.fresh(), resolvent=None)
-        if real:
-            guesses = np.append(guesses, guesses[guesses.imag > FAR * abs(guesses)].conj())
-        return self._repaired([part], guesses, reach)
+        return self._repaired([part], everything[wanted], reach)
 
     def _smoothed(self, operator: Shifted, points: Array, X: Array) -> Array:
         """Without the rounding errors of combining Arnoldi's vectors, where they show."""
@@ -256,7 +254,7 @@ def _nearest_first(guesses: Array, found: Array) -> Array:
         return np.zeros(0, int)
     apart = abs(guesses[:, None] - found)
     i, j = linear_sum_assignment(np.sqrt(apart))
-    return np.asarray(i[apart[i, j] <= 0.01 * abs(guesses).max() + 10 * _SPLIT])
+    return np.asarray(i[apart[i, j] <= 0.01 * abs(guesses[i]) + 10 * _SPLIT])
 
 
 def _nearly_real(X: Array, values: Array) -> Array:
