@@ -1,6 +1,7 @@
 """The few operations on a matrix that are written differently for dense and sparse ones."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -129,8 +130,15 @@ def _sparse_factors(A: Matrix) -> Any:
             "diag_pivot_thresh": 0.01,
             "options": {"SymmetricMode": True},
         }
-    try:
-        return splu(A, **options)
-    except RuntimeError:  # SuperLU stops at a zero pivot.
-        noise = np.random.default_rng(0).uniform(EPS, 4 * EPS, A.shape[0])
-        return splu(scipy.sparse.csc_array(A + scipy.sparse.diags_array(noise)), **options)
+    # On a pattern that is singular, SuperLU passes negative sizes to BLAS before it gives up.
+    if A.diagonal().all() or _structural_rank(A) == A.shape[0]:
+        with suppress(RuntimeError):  # It stops at a zero pivot.
+            return splu(A, **options)
+    noise = np.random.default_rng(0).uniform(EPS, 4 * EPS, A.shape[0])
+    return splu(scipy.sparse.csc_array(A + scipy.sparse.diags_array(noise)), **options)
+
+
+def _structural_rank(A: Matrix) -> int:
+    from scipy.sparse.csgraph import structural_rank  # Slow to import.
+
+    return int(structural_rank(scipy.sparse.csr_matrix(A.T != 0)))

@@ -16,7 +16,7 @@ from linframe.applications.spectrum.guess import triangular_solve
 from linframe.support.arrays import Array, Mask
 from linframe.support.matrices import product
 
-_RESTARTS = 300
+_RESTARTS = 60
 _EXTENSIONS = 40
 # The most terms of the series for the part of a solution that lies outside the subspace.
 _TERMS = 30
@@ -143,7 +143,10 @@ def _largest(
     operator: Operator, times: Callable[[Array], Array], count: int, tol: float
 ) -> tuple[Array, Array, bool]:
     """V and Λ with T V = V Λ, both real if T is; and whether all converged."""
-    values, V, converged = _arpack(operator, times, count, 2 * count + 14, tol, vectors=True)
+    for width in (2 * count + 14, 3 * count + 60):  # Crowded eigenvalues need the longer runs.
+        values, V, converged = _arpack(operator, times, count, width, tol, vectors=True)
+        if converged:
+            break
     if not operator.real:
         return V, np.diag(values), converged
     own = np.flatnonzero((values.imag >= 0) | ~np.isin(values.conj(), values))

@@ -62,7 +62,7 @@ def _symmetrised(M: Matrix, left: Array, right: Array) -> tuple[Matrix, Array, A
     from scipy.sparse import csgraph  # Slow to import.
 
     n, (rows, cols) = len(left), (np.frexp(x)[1] for x in (left, right))
-    B = scipy.sparse.csr_array(matrices.scaled(M, rows, cols))
+    B: Matrix = scipy.sparse.csr_array(matrices.scaled(M, rows, cols))
     costs = scipy.sparse.csr_array(scipy.sparse.triu(B.multiply(B.T), 1))
     costs.eliminate_zeros()
     if not costs.nnz:
@@ -71,8 +71,8 @@ def _symmetrised(M: Matrix, left: Array, right: Array) -> tuple[Matrix, Array, A
     tree = csgraph.minimum_spanning_tree(scipy.sparse.csr_matrix(costs)).tocoo()
     # One more node joins the parts that are not coupled.
     roots = np.unique(csgraph.connected_components(tree, directed=False)[1], return_index=True)[1]
-    i, j = np.append(tree.row, roots), np.append(tree.col, np.full(len(roots), n))
-    edges = scipy.sparse.csr_matrix((np.ones(len(i)), (i, j)), (n + 1, n + 1))
+    i, j = np.hstack([[tree.row, tree.col], [roots, np.full(len(roots), n)]])
+    edges: Matrix = scipy.sparse.coo_matrix((np.ones(len(i)), (i, j)), (n + 1, n + 1)).tocsr()
     parents = csgraph.breadth_first_order(edges, n, directed=False)[1]
     own, logs, parents[n] = np.flatnonzero(parents[:n] < n), np.zeros(n + 1), n
     logs[own] = (np.log2(B[parents[own], own]) - np.log2(B[own, parents[own]])).ravel() / 2

@@ -65,7 +65,9 @@ def is_singular(problem: Problem, points: Array) -> bool:
 def deflated(frame: Frame, point: float) -> End | None:
     """The eigenvalues at the point, 0 or ∞, of a regular P; or None."""
     problem = frame.problem
-    end = multiple(frame, point, ROUNDING, problem.n * problem.grade)
+    # On a mesh so fine that several modes are below rounding level, the chains would never end.
+    longest = problem.n * problem.grade if problem.dense else 2 * problem.grade
+    end = multiple(frame, point, ROUNDING, longest)
     if end is None or problem.basis is MONOMIAL:
         return end
     # In other bases the Taylor coefficients can be too ill conditioned to tell anything.

@@ -1,7 +1,7 @@
 """The eigenvalues nearest a target: one factorization, Arnoldi's method, and Newton's test."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import attrs
@@ -98,15 +98,28 @@ class _Search:
         clearance = abs(operator.points(np.array(space.horizon)) - operator.shift)
         outside += 1 / np.fmax(clearance - abs(guesses - operator.shift), FAR * abs(guesses))
         X = self._smoothed(operator, guesses, _nearly_real(X, guesses) if real else X)
-        part = refined(self._frame, resolvent, guesses, guesses, X, Y, outside)[0]
-        if Y is not None:
-            weights = self._frame.weights_at(np.where(part.kept, part.values, 1))
-            S = self._frame.apply_adjoint(weights.values.high, part.left)
-            rough = lengths(S) > 1e-15 * lengths(part.left * self._frame.row_sizes(weights.sizes))
-            if (rough := rough & part.kept).any():
-                part = attrs.evolve(part, left=polished_left(attrs.evolve(part, kept=rough)))
-        part = attrs.evolve(part, frame=part.frame.fresh(), resolvent=None)
-        return self._repaired([part], everything[wanted], reach)
+
+        def newton(starts: Array, most_sensitive: float) -> Part:
+            part = refined(self._frame, resolvent, guesses, starts, X, Y, outside, most_sensitive)[
+                0
+            ]
+            return _finished(part if Y is None else _with_polished_left(part))
+
+        def missed() -> Array:
+            return np.delete(everything[wanted], _accounted_for(everything[wanted], parts))
+
+        parts, starts = [newton(guesses, 1e13)], guesses.copy()
+        near_zero = abs(missed()).min(initial=np.inf) < 1e-3 * max(reach, abs(self._target), 1)
+        if near_zero and (end := deflated(self._frame, 0.0)):
+            parts.append(end.part)
+            starts[abs(guesses) <= np.sort(abs(everything))[: sum(end.lengths)][-1]] = np.nan
+        if len(missed()):
+            # The lowest modes of a very fine mesh are that sensitive, and yet no zeros.
+            parts = merged(parts, [newton(starts, np.inf)])
+        for part in self._closer_looks(missed()):
+            parts = merged(parts, [part])
+        self.accounted = not len(missed())
+        return parts
 
     def _smoothed(self, operator: Shifted, points: Array, X: Array) -> Array:
         """Without the rounding errors of combining Arnoldi's vectors, where they show."""
@@ -120,32 +133,18 @@ class _Search:
             X[:, rough] -= np.where(lengths(E) < 1e-8 * lengths(X[:, rough]), E, 0)
         return X
 
-    def _repaired(self, parts: list[Part], guesses: Array, reach: float) -> list[Part]:
-        """With the eigenvalues at 0, and those that are defective or very sensitive."""
-        problem = self._problem
-
-        def missed() -> Array:
-            found = np.concatenate([part.all_values for part in parts] or [np.zeros(0)])
-            return np.delete(guesses, _nearest_first(guesses, found))
-
-        if len(left := missed()) and abs(left).min() < 1e-3 * max(reach, abs(self._target), 1):
-            end = deflated(self._frame, 0.0)
-            parts = parts + ([end.part] if end else [])
-        left = missed()
-        left = left[abs(left) < 1e12 * max(abs(self._target), 1)]  # The others stand for ∞.
-        radii = np.full(len(left), FAR) * abs(left)
-        groups = clusters(left, radii)
+    def _closer_looks(self, guesses: Array) -> Iterator[Part]:
+        """At eigenvalues that are defective, or that ARPACK left rough."""
+        guesses = guesses[abs(guesses) < 1e12 * max(abs(self._target), 1)]  # Others stand for ∞.
+        groups = clusters(guesses, FAR * abs(guesses))
         for label in np.unique(groups):
-            members = left[groups == label]
+            members = guesses[groups == label]
             centre = complex(members.mean())
             centre = centre.real if abs(centre.imag) <= FAR * abs(centre) else centre
-            if not (problem.real and centre.imag < 0) and centre:
+            if centre and not (self._problem.real and centre.imag < 0):
                 radius = float(abs(members - centre).max()) + 1e-13 * abs(centre)
                 self._tick()
-                for part in zoomed(problem, complex(centre), len(members), radius):
-                    parts = merged(parts, [part])
-        self.accounted = not len(missed())
-        return parts
+                yield from zoomed(self._problem, complex(centre), len(members), radius)
 
     def _at(self, shift: complex) -> tuple[Shifted, float]:
         """T, scaled for the eigenvalues next to the shift; and about how far away they are."""
@@ -246,12 +245,25 @@ def _tolerance(operator: Shifted) -> float:
     return min(EPS / 8 / operator.unit**2, 3e-13) if 0 < operator.unit < 0.3 else 0.0
 
 
-def _nearest_first(guesses: Array, found: Array) -> Array:
+def _with_polished_left(part: Part) -> Part:
+    weights = part.frame.weights_at(np.where(part.kept, part.values, 1))
+    S = part.frame.apply_adjoint(weights.values.high, part.left)
+    rough = lengths(S) > 1e-15 * lengths(part.left * part.frame.row_sizes(weights.sizes))
+    if not (rough := rough & part.kept).any():
+        return part
+    return attrs.evolve(part, left=polished_left(attrs.evolve(part, kept=rough)))
+
+
+def _finished(part: Part) -> Part:
+    """Without the factorization and the subspaces, which are large."""
+    return attrs.evolve(part, frame=part.frame.fresh(), resolvent=None)
+
+
+def _accounted_for(guesses: Array, parts: list[Part]) -> Array:
     """The indices of the guesses that were found, each value accounting for one."""
     from scipy.optimize import linear_sum_assignment  # Slow to import.
 
-    if not len(found):
-        return np.zeros(0, int)
+    found = np.concatenate([np.zeros(0), *(part.all_values for part in parts)])
     apart = abs(guesses[:, None] - found)
     i, j = linear_sum_assignment(np.sqrt(apart))
     return np.asarray(i[apart[i, j] <= 0.01 * abs(guesses[i]) + 10 * _SPLIT])

@@ -39,11 +39,14 @@ def refined(
     X: Array,
     Y: Array | None,
     outside: Array | None = None,
+    most_sensitive: float = 1e13,
 ) -> tuple[Part, Array]:
     """The part that keeps the eigenvalues that passed, and values near each; NaN if none.
 
     ``guesses`` are the resolvent's own eigenvalues. Of a real P's, those below the real axis are
     left out unless they are within ``FAR`` of it. Y is None if P is symmetric.
+
+    One with a condition number beyond ``most_sensitive`` may be half of a multiple one, or a zero.
 
     If they are only some of the eigenvalues, ``outside`` is Σ 1/|t − t′| over the others. The
     resolvent is then costly and not exact, and the first step leaves the vectors as they are.
@@ -91,7 +94,11 @@ def refined(
         limit = (
             _ENOUGH * np.maximum(conditions / 1e8, 1) ** 2 if step else _ENOUGH if partial else _AIM
         )
-        good = (relative <= limit) & (conditions < 1e13) & (defects <= tolerated)
+        good = (
+            (relative <= np.minimum(limit, 1e-4))
+            & (conditions < most_sensitive)
+            & (defects <= tolerated)
+        )
         good &= gaps.min(axis=0) > np.maximum(_NEAR / 2 * abs(new), 100 * bounds)
         good = ~np.isin(leaders, leaders[~good])
         improving = bounds < errors[active] / 4

@@ -100,15 +100,13 @@ def _view(
 ) -> View | None:
     rim = centre * (1 + radius / abs(centre))
     frame, unit = matched(problem, problem.log_sizes(rim)), math.frexp(radius)[1]
-    factors = frame.series(centre, 1)[0].high[0]
-    A, size = frame.at(factors), entries(frame.at(factors, magnitudes=True)).max()
-    values, right, left = nearly_null(
-        A,
-        min(problem.n, 2 * count + 62 * (radius > 1e-12 * abs(centre) or earlier is not None) + 4),
-    )
+    factors, slopes = frame.series(centre, 2, unit, first=True)[0].high
+    size, change = (entries(frame.at(x, magnitudes=True)).max(initial=0) for x in (factors, slopes))
+    wide = problem.dense and (radius > 1e-12 * abs(centre) or earlier is not None)
+    A = frame.at(factors)
+    values, right, left = nearly_null(A, min(problem.n, 2 * count + 4 + 62 * wide))
     # The core must stay far from singular all over the disc.
-    reach = max(1e-11, 30 * problem.grade * radius / abs(centre))
-    free = max(int((values <= reach * size).sum()), 1)
+    free = max(int((values <= max(1e-11 * size, 30 * change)).sum()), 1)
     core = Core.beside(A, right[:, :free], left[:, :free])
     if earlier is not None and problem.n > 1:
         sizes = abs(earlier.reduced.right).max(axis=(0, 2))

@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from fractions import Fraction
 
 import mpmath
 import numpy as np
@@ -137,6 +138,23 @@ def test_nlevp(name):
         compare([sp.csr_array(A) for A in P.coefficients], 8, sigma, reference=reference)
 
 
+def test_the_lowest_mode_of_a_very_fine_mesh():
+    """Its condition number is 3e13, so that ARPACK alone gets about six digits."""
+    K, _, M = beam(2000, 1e30)
+    solution = lf.polyeigs(K, 0, M, k=2, rng=0)
+    z, x = solution.eigenvalues[0], solution.right_vectors[:, 0].real
+    # The Rayleigh quotient, in exact arithmetic, has about the square of the vector's error.
+    stiffness, mass = (
+        sum(
+            Fraction(a) * Fraction(x[i]) * Fraction(x[j])
+            for i, j, a in zip(*sp.find(A), strict=True)
+        )
+        for A in (K, M)
+    )
+    assert z == pytest.approx(1j * float(stiffness / mass) ** 0.5, rel=1e-15, abs=0)
+    assert z.imag == pytest.approx(1.8751**2 * (1750 / 0.78 / 16) ** 0.5, rel=1e-2)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_no_copy_of_a_multiple_eigenvalue_is_missed(seed):
     """Equal parts that are not joined. One run of ARPACK finds few of the copies."""
@@ -191,7 +209,7 @@ def test_nothing_becomes_dense(tmp_path):
 
 
 def test_non_convergence_raises_with_the_pairs_that_converged(monkeypatch):
-    monkeypatch.setattr(arnoldi, "_RESTARTS", 3)
+    monkeypatch.setattr(arnoldi, "_RESTARTS", 1)
     crowded = np.append([1.0, 2.0], 10 + np.arange(3000) * 1e-5)
     with pytest.raises(lf.ConvergenceError, match="did not converge") as caught:
         lf.polyeigs(-sp.diags(crowded), sp.identity(3002), k=5, rng=0)
