@@ -128,6 +128,7 @@ def _sparse_factors(A: Matrix) -> Any:
         options = {
             "permc_spec": "MMD_AT_PLUS_A",
             "diag_pivot_thresh": 0.01,
+            "panel_size": 8,
             "options": {"SymmetricMode": True},
         }
     # On a pattern that is singular, SuperLU passes negative sizes to BLAS before it gives up.

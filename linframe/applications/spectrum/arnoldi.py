@@ -44,7 +44,7 @@ class Space:
     """
 
     operator: Operator
-    Q: Array
+    Q: Array = attrs.field(converter=np.asfortranarray)
     H: Array
     converged: bool
     horizon: float = 0.0
@@ -57,7 +57,7 @@ class Space:
         if len(gram) and np.linalg.cond(gram) < 1e6:
             R = np.linalg.cholesky(gram).conj().T
             inverse = np.linalg.inv(R)
-            return cls(operator, V @ inverse, R @ blocks @ inverse, converged)
+            return cls(operator, (inverse.T @ V.T).T, R @ blocks @ inverse, converged)
         return cls(operator, V[:, :0], blocks[:0, :0], converged)._with(V, converged)
 
     def completed(self, needed: Callable[[Array], float], count: int, tol: float) -> Self:
@@ -67,7 +67,7 @@ class Space:
         """
         space, ties = self, 0
         for _ in range(_EXTENSIONS):
-            if not space.converged:
+            if not (space.converged and len(space.H)):
                 return space
             least = needed(space.thetas)
             if (horizon := space._next_modulus()) < least / 1.04:
@@ -117,8 +117,9 @@ class Space:
         return scipy.linalg.schur(H, check_finite=False)[:2] if len(H) else (H, H)
 
     def _outside(self, V: Array) -> Array:
-        W = self.operator.times(V)
-        return np.asarray(W - self.Q @ (W.conj().T @ self.Q).conj().T)
+        """T·v for one column, less its part in the subspace; with the BLAS that ARPACK uses."""
+        w, gemv = self.operator.times(V)[:, 0], scipy.linalg.get_blas_funcs("gemv", [self.Q])
+        return np.asarray(gemv(-1, self.Q, gemv(1, self.Q, w, trans=2), 1, w)[:, None])
 
     def _next_modulus(self) -> float:
         """To about a percent. Squaring T halves the steps that ARPACK has to orthogonalise."""
@@ -143,7 +144,10 @@ def _largest(
     operator: Operator, times: Callable[[Array], Array], count: int, tol: float
 ) -> tuple[Array, Array, bool]:
     """V and Λ with T V = V Λ, both real if T is; and whether all converged."""
-    for width in (2 * count + 14, 3 * count + 60):  # Crowded eigenvalues need the longer runs.
+    for width in (
+        count + count // 3 + 10,
+        3 * count + 60,
+    ):  # Crowded eigenvalues need the longer runs.
         values, V, converged = _arpack(operator, times, count, width, tol, vectors=True)
         if converged:
             break

@@ -23,6 +23,7 @@ from linframe.support.precise import Sliced
 ABSENT = -(2**24)
 # Entrywise work is done on this many entries at a time, which stay in the processor's cache.
 _CHUNK = 12_000
+_BATCH = 500_000
 
 
 class Values(NamedTuple):
@@ -279,11 +280,14 @@ class Frame:
 
     def residuals(self, weights: Weights, X: Array) -> tuple[Array, Array]:
         """The columns P(t)x, in spite of the cancellation, and the columns P′(t)x."""
-        products = self.precise_products(X)
-        factors = weights.values.at(np.s_[:, None])
-        return precise_sum(factors, products).high, combined(
-            weights.slopes, products.high + products.low
-        )
+        R, D = np.empty((2, *X.shape), np.result_type(X, weights.values.high, self.tall.dtype))
+        # A few columns at a time keep the temporary arrays of a large problem small.
+        width = max(_BATCH // self.tall.shape[0], 2)
+        for j in (np.s_[start : start + width] for start in range(0, X.shape[1], width)):
+            products = self.precise_products(np.ascontiguousarray(X[:, j]))
+            R[:, j] = precise_sum(weights.values.at(np.s_[:, None, j]), products).high
+            D[:, j] = combined(weights.slopes[:, j], products.high + products.low)
+        return R, D
 
     def row_sizes(self, sizes: Array) -> Array:
         """At [i, j], about the largest term in row i of P at point j."""

@@ -64,7 +64,7 @@ class _Search:
     ) -> None:
         self._problem, self._target, self._k, self._rng, self._tick = problem, target, k, rng, tick
         self._frame = first_frame(problem, math.frexp(max(abs(target), 0.5))[1])[0]
-        self._count = k + 2 + k // 10
+        self._count = k + 2 + k // 25
         self.accounted = True
 
     def inverted(self) -> tuple[Shifted, Space]:
@@ -129,7 +129,7 @@ class _Search:
         rough = lengths(R / frame.row_sizes(weights.sizes)) > 1.8 * EPS * lengths(X)
         if rough.any():
             weights = frame.weights(self._problem.values(points[rough]))
-            E = operator.solve_nearby(points[rough], weights, R[:, rough])
+            E = operator.solve_nearby(weights, R[:, rough])
             X[:, rough] -= np.where(lengths(E) < 1e-8 * lengths(X[:, rough]), E, 0)
         return X
 
@@ -242,7 +242,7 @@ class _Resolvent:
 
 def _tolerance(operator: Shifted) -> float:
     """For ARPACK. An error among the lowest modes shows in P's residual only in proportion."""
-    return min(EPS / 8 / operator.unit**2, 3e-13) if 0 < operator.unit < 0.3 else 0.0
+    return min(EPS / 2 / operator.unit**2, 1e-12) if 0 < operator.unit < 0.1 else 0.0
 
 
 def _with_polished_left(part: Part) -> Part:

@@ -211,7 +211,11 @@ def _step(
         bounds += abs(_inner(Y, rest))
     bounds += (growth + (not partial)) * heavy.max(axis=0) * unexplained.sum(axis=0)
     bounds += frame.sliced.precision * heavy.sum(axis=0)
-    defects += lengths(unexplained) / lengths(X) if partial else unexplained.max(axis=0)
+    if partial:
+        norms = np.clip(lengths(spread) / lengths(abs(Y) * rows), 0.5, 2)
+        defects += lengths(unexplained) / (norms * lengths(X))
+    else:
+        defects += unexplained.max(axis=0)
     new = points + steps
     for group, block in zip(groups, blocks, strict=True):
         new[group], C, bounds[group] = _diagonalised(points[group], block, bounds[group].max())

@@ -70,6 +70,7 @@ class Shifted:
         self._inner = np.ldexp(1.0 * frame.present, self._levels)[:, None] * inverse
         at_shift = frame.series(shift, 1)[0].high[0]
         self._factors = factors or Factors(frame.at(at_shift))
+        self._constant = at_shift[0]  # The factor of B₀, which is multiplied by φ₀ = 1.
         self._gain = self._b @ times_power_of_two(at_shift, -self._levels)
 
     def resized(self, exponent: int) -> "Shifted":
@@ -94,21 +95,17 @@ class Shifted:
 
     def times(self, V: Array) -> Array:
         """T·V."""
-        blocks = V.reshape(self._shape[0], -1)
-        terms = [
-            product(B, (self._inner[k] @ blocks).reshape(self._shape[1:]))
-            for k, B in self.frame.blocks
-            if self._inner[k].any()
-        ]
-        total = sum(terms[1:], terms[0]) if terms else np.zeros_like(V[: self._shape[1]])
-        result = self.entering(-total)
-        result += (self._outer @ blocks).reshape(V.shape)
-        return result
+        blocks = V.reshape(self._shape)
+        used = [(self._inner[k], B) for k, B in self.frame.blocks if self._inner[k].any()]
+        terms = [product(B, _mixed(factors, blocks)) for factors, B in used]
+        total = sum(terms[1:], terms[0]) if terms else 0 * blocks[0]
+        result = np.einsum("ik,k...->i...", self._outer, blocks).reshape(V.shape)
+        return np.asarray(result - self.entering(total))
 
     def adjoint_times(self, W: Array) -> Array:
         """Tᴴ·W."""
         Y = self.leaving(W).conj()
-        result = self._outer.T @ W.reshape(self._shape[0], -1).conj()
+        result = np.einsum("ij,ik->jk", self._outer, W.reshape(self._shape[0], -1).conj())
         for k, B in self.frame.blocks:
             if self._inner[k].any():
                 result = result - np.outer(self._inner[k], product(B.T, Y))
@@ -122,14 +119,12 @@ class Shifted:
 
     def leaving(self, W: Array) -> Array:
         """The adjoint of ``entering``. It turns left eigenvectors of T into those of P."""
-        mixed = np.tensordot(self._gain.conj(), W.reshape(self._shape), 1)
+        mixed = _mixed(self._gain.conj(), W.reshape(self._shape))
         return self._factors.solve(mixed, adjoint=True)
 
-    def solve_nearby(self, points: Array, weights: Weights, R: Array) -> Array:
-        """P(σ)⁻¹R, scaled to stand for P(t)⁻¹R. That is right for modes far from both."""
-        mixtures = self.mixtures(points, weights)
-        scales = self._gain @ mixtures.conj() / (abs(mixtures) ** 2).sum(axis=0)
-        return np.asarray(self._factors.solve(R) * (scales / self.thetas(points)))
+    def solve_nearby(self, weights: Weights, R: Array) -> Array:
+        """P(σ)⁻¹R in the scale of P(t), for which it stands on modes far from both."""
+        return np.asarray(self._factors.solve(R) * (self._constant / weights.values.high[0]))
 
     def mixtures(self, points: Array, weights: Weights) -> Array:
         """The columns ψ = K_a φ(t), scaled as the weights are."""
@@ -160,3 +155,8 @@ class Shifted:
         """t for each θ."""
         finite = cmath.isfinite(self.shift)
         return self.shift + self.unit / thetas if finite else thetas * self.unit
+
+
+def _mixed(factors: Array, blocks: Array) -> Array:
+    """Σ factors[k]·blocks[k]. NumPy's BLAS would wake threads that compete with ARPACK's."""
+    return np.asarray(np.einsum("k,k...->...", factors, blocks))
