@@ -1,7 +1,9 @@
 """Benchmarks. Every figure is a ratio of two measurements from the same run.
 
-Usage: python tests/benchmarks/run.py [GROUP ...]     (no group: all but "growth", which is slow,
-and "slicot", which needs slycot)
+Usage: python tests/benchmarks/run.py [GROUP ...]
+
+Without a group, all are run but the slow "growth", "large" and "sparse_growth", and "peers" and
+"slicot", which need Octave and slycot.
 """
 
 import os
@@ -15,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import scipy
 import scipy.linalg
+from eigensolvers import large, peers, polyeig, polyeigs, sparse_growth
 from reading import files
 from smallest import smallest
 from structure import slicot
@@ -97,31 +100,6 @@ def ensemble():
             report(f"{case}: two processes against no pool", serial / double, "", serial, double)
 
 
-def polyeig():
-    P = random_polynomial(300, 300, 2, rng=0)
-    A, B = lf.get_linearization("first-companion").build(P).coefficients
-
-    def eigenvalues_then_certificate():
-        solution = lf.polyeig(P)
-        return solution.eigenvalues, solution.certify()
-
-    def certificate_then_eigenvalues():
-        solution = lf.polyeig(P)
-        return solution.certify(), solution.eigenvalues
-
-    values, eigvals, once, twice, qz = seconds(
-        lambda: lf.polyeig(P).eigenvalues,
-        lambda: scipy.linalg.eigvals(A, -B),
-        certificate_then_eigenvalues,
-        eigenvalues_then_certificate,
-        lambda: scipy.linalg.qz(A, -B),
-        repeats=9,
-    )
-    report("polyeig, n=300 d=2, against eigvals", values / eigvals, "≤ 1.2", values, eigvals)
-    report("certify(), then eigenvalues, against qz", once / qz, "≤ 1.5", once, qz)
-    report("eigenvalues, then certify(), against qz", twice / qz, "≤ 1.5", twice, qz)
-
-
 def structure():
     A, B = np.random.default_rng(0).standard_normal((2, 400, 400))
     shapes = [(400, 400, 1), (200, 200, 2), (401, 400, 1), (201, 200, 2), (200, 201, 2)]
@@ -151,10 +129,12 @@ def unscaled(data, name):
 
 
 REDUCTION = (core, small, forms, templates, bases, ensemble, smallest, growth)
-GROUPS = {group.__name__: group for group in (*REDUCTION, polyeig, structure, slicot, files)}
+SOLVING = (polyeig, large, peers, polyeigs, sparse_growth, structure, slicot, files)
+GROUPS = {group.__name__: group for group in (*REDUCTION, *SOLVING)}
+ON_REQUEST = ("growth", "large", "sparse_growth", "peers", "slicot")
 
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or [name for name in GROUPS if name not in ("growth", "slicot")]
+    chosen = sys.argv[1:] or [name for name in GROUPS if name not in ON_REQUEST]
     if not set(chosen) <= set(GROUPS):
         sys.exit(f"the groups are {', '.join(GROUPS)}")
     print(
