@@ -20,6 +20,8 @@ class Sliced:
     ----------
     precision
         About the error in entry (i, j) of a product, over max|A[i]|·max|X[:, j]|.
+    rough_precision
+        The same for a rough product, which takes half the time.
     """
 
     def __init__(self, A: Matrix) -> None:
@@ -27,6 +29,7 @@ class Sliced:
         terms = max(int(terms), 1) * (2 if A.dtype.kind == "c" else 1)
         self._bits = (53 - math.ceil(math.log2(terms))) // 2
         self.precision = 4 * EPS * math.sqrt(terms) * 4.0**-self._bits
+        self.rough_precision = self.precision * 2.0**self._bits
         grid = along_rows(A, _above(row_maxima(A, abs(entries(A)))))
         # Integers and other short numbers leave the later slices empty.
         self._slices = [
@@ -34,10 +37,15 @@ class Sliced:
             for k, part in enumerate(_slices(entries(A), grid, self._bits))
         ]
 
-    def times(self, X: Array) -> Doubled:
+    def times(self, X: Array, *, rough: bool = False) -> Doubled:
         """A @ X."""
         A1, A2, A3 = self._slices
         X1, X2, X3 = _slices(X, _above(abs(X).max(axis=0, initial=0)), self._bits)
+        if rough:
+            rest = product(A1, X2 + X3)
+            if tails := [A for A in (A2, A3) if A is not None]:
+                rest += product(sum(tails[1:], tails[0]), X)
+            return Doubled(product(A1, X1), rest)
         middle, rest = product(A1, X2), product(A1, X3)
         if A2 is not None:
             middle += product(A2, X1)

@@ -25,7 +25,7 @@ from linframe.applications.spectrum.parts import Part, Pinned, Resolvent, larger
 from linframe.support.arrays import Array, times_power_of_two
 from linframe.support.matrices import product
 
-_AIM = 1e-26
+_AIM = 1e-25
 _STEPS = 12
 
 # By Gram's matrix; with care for small rows; with every condition written out; and so, with each

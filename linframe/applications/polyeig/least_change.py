@@ -60,7 +60,8 @@ class LeastChange:
         norm, attempts = Norm.plain(weights, self._problem.n), []
         for method in ("gram", "explicit") if self._small else ("gram",):
             attempts.append(attempted(norm, self._movable, self._pinned, method))
-            if attempts[-1].error <= _EXACT:
+            error = attempts[-1].error
+            if error <= _EXACT or (error <= 1e-22 and self._is_exact_as_given(attempts[-1])):
                 held = ", with the vectors of clusters held fixed" if self._pinned else ""
                 return Change(attempts[-1].coefficients, f"solving for the least change{held}")
         attempts += self._substitutes(weights > 0)

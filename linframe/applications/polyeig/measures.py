@@ -19,7 +19,9 @@ class Measures:
         self._own, self._index = np.unique(partners, return_inverse=True)
         self._frame, self._points = plain_frame(problem), points[self._own]
         self._weights = self._frame.weights_at(self._points)
-        self._R, self._D = self._frame.residuals(self._weights, right[:, self._own])
+        self._R, self._D = self._frame.residuals(
+            self._weights, right[:, self._own], rough=problem.n > 100
+        )
         self._scales = _spectral_norms(self._frame) @ abs(self._weights.values.high)
         self._frame = self._frame.fresh()
 

@@ -142,6 +142,12 @@ class Weights(NamedTuple):
     slopes: Array
     sizes: Array
 
+    def columns(self, chosen: Array) -> "Weights":
+        """For some of the points."""
+        return Weights(
+            self.values.at(np.s_[:, chosen]), self.slopes[:, chosen], self.sizes[:, chosen]
+        )
+
 
 @attrs.frozen(eq=False, slots=False)
 class Frame:
@@ -265,9 +271,9 @@ class Frame:
         """B_k X at [k]."""
         return product(self.tall, X).reshape(-1, *X.shape)
 
-    def precise_products(self, X: Array) -> Doubled:
+    def precise_products(self, X: Array, *, rough: bool = False) -> Doubled:
         """The same in about twice the working precision."""
-        return Doubled(*(part.reshape(-1, *X.shape) for part in self.sliced.times(X)))
+        return Doubled(*(part.reshape(-1, *X.shape) for part in self.sliced.times(X, rough=rough)))
 
     def apply(self, factors: Array, X: Array) -> Array:
         """Column j is Σ_k factors[k, j]·B_k·X[:, j]."""
@@ -278,13 +284,13 @@ class Frame:
         stack = (factors[:, None] * Y.conj()).reshape(-1, Y.shape[1])
         return product((self.magnitudes if magnitudes else self.tall).T, stack).conj()
 
-    def residuals(self, weights: Weights, X: Array) -> tuple[Array, Array]:
+    def residuals(self, weights: Weights, X: Array, *, rough: bool = False) -> tuple[Array, Array]:
         """The columns P(t)x, in spite of the cancellation, and the columns P′(t)x."""
         R, D = np.empty((2, *X.shape), np.result_type(X, weights.values.high, self.tall.dtype))
-        # A few columns at a time keep the temporary arrays of a large problem small.
-        width = max(_BATCH // self.tall.shape[0], 2)
+        # A few columns at a time keep the temporary arrays of a sparse problem small.
+        width = X.shape[1] if self.problem.dense else max(_BATCH // self.tall.shape[0], 2)
         for j in (np.s_[start : start + width] for start in range(0, X.shape[1], width)):
-            products = self.precise_products(np.ascontiguousarray(X[:, j]))
+            products = self.precise_products(np.ascontiguousarray(X[:, j]), rough=rough)
             R[:, j] = precise_sum(weights.values.at(np.s_[:, None, j]), products).high
             D[:, j] = combined(weights.slopes[:, j], products.high + products.low)
         return R, D

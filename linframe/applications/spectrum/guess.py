@@ -97,7 +97,9 @@ class Guess:
         thetas = U.diagonal()[homes]
         # Among nearly equal eigenvalues, the Schur vectors are the better basis.
         skipped = abs(U.diagonal()[:, None] - thetas) <= 1e-10 * abs(thetas)
-        V = triangular_solve(U, thetas, U[homes].conj().T if left else U[:, homes], skipped, left)
+        V = triangular_solve(
+            U, thetas, U[homes].conj().T if left else U[:, homes], skipped, left, homes
+        )
         V[homes, columns] = 1
         V = self._outward(V, left)
         return self.operator.leaving(V) if left else self.operator.right_vectors(V)
@@ -161,26 +163,38 @@ def _rotated(V: Array, rotations: tuple[Array, Array, Array], sign: int) -> Arra
     return V
 
 
-def triangular_solve(U: Array, thetas: Array, B: Array, skipped: Mask, adjoint: bool) -> Array:
-    """Column j solves (θ_j − U)v = b_j or its adjoint, less the skipped equations and unknowns."""
+def triangular_solve(
+    U: Array, thetas: Array, B: Array, skipped: Mask, adjoint: bool, homes: Array | None = None
+) -> Array:
+    """Column j solves (θ_j − U)v = b_j or its adjoint, less the skipped equations and unknowns.
+
+    Ascending ``homes`` say that b_j is zero below that row or, for the adjoint, above it.
+    """
     V = np.array(B, complex, order="C")
     if adjoint:
         np.conjugate(V, out=V)
+
+    def nonzero(low: int, high: int) -> slice:
+        if homes is None:
+            return slice(None)
+        return slice(homes.searchsorted(high)) if adjoint else slice(homes.searchsorted(low), None)
 
     def solve(low: int, high: int) -> None:
         if high - low > _BLOCK:
             middle = (low + high) // 2
             first, second = (slice(low, middle), slice(middle, high))[:: 1 if adjoint else -1]
             solve(first.start, first.stop)
-            V[second] += (U[first, second].T if adjoint else U[second, first]) @ V[first]
+            j = nonzero(first.start, first.stop)
+            V[second, j] += (U[first, second].T if adjoint else U[second, first]) @ V[first, j]
             solve(second.start, second.stop)
             return
-        gaps = thetas - U.diagonal()[low:high, None]
-        inverses = np.where(skipped[low:high] | (gaps == 0), 0, 1 / gaps)
+        j = nonzero(low, high)
+        W, gaps = V[:, j], thetas[j] - U.diagonal()[low:high, None]
+        inverses = np.where(skipped[low:high, j] | (gaps == 0), 0, 1 / gaps)
         for i in range(low, high) if adjoint else reversed(range(low, high)):
             done = slice(low, i) if adjoint else slice(i + 1, high)
-            V[i] += (U[done, i] if adjoint else U[i, done]) @ V[done]
-            V[i] *= inverses[i - low]
+            W[i] += (U[done, i] if adjoint else U[i, done]) @ W[done]
+            W[i] *= inverses[i - low]
 
     solve(0, len(U))
     return np.conjugate(V, out=V) if adjoint else V

@@ -12,8 +12,9 @@ from linframe.applications.spectrum.complete import first_frame
 from linframe.applications.spectrum.deflation import deflated
 from linframe.applications.spectrum.frame import Problem, Weights, combined
 from linframe.applications.spectrum.merge import merged
+from linframe.applications.spectrum.newton import lengths
 from linframe.applications.spectrum.parts import Part, clusters, larger_groups, matching
-from linframe.applications.spectrum.refine import FAR, lengths, polished_left, refined
+from linframe.applications.spectrum.refine import FAR, polished_left, refined
 from linframe.applications.spectrum.shifted import Shifted
 from linframe.applications.spectrum.zoom import zoomed
 from linframe.support.arrays import EPS, Array, Mask
@@ -128,8 +129,7 @@ class _Search:
         R = frame.apply(weights.values.high, X)
         rough = lengths(R / frame.row_sizes(weights.sizes)) > 1.8 * EPS * lengths(X)
         if rough.any():
-            weights = frame.weights(self._problem.values(points[rough]))
-            E = operator.solve_nearby(weights, R[:, rough])
+            E = operator.solve_nearby(weights.columns(rough), R[:, rough])
             X[:, rough] -= np.where(lengths(E) < 1e-8 * lengths(X[:, rough]), E, 0)
         return X
 
