@@ -99,15 +99,15 @@ def check_eigensolution_path(path: FilePath) -> str:
     return check_path(path, [*_WRITERS, ".csv"])
 
 
-def save_eigensolution(solution: Eigenpairs, path: FilePath, *, left: bool = True) -> None:
-    """Write eigenvalues. Without ``left``, what needs the left vectors is left out."""
+def save_eigensolution(solution: Eigenpairs, path: FilePath) -> None:
+    """Do the work of ``Eigensolution.save``."""
     suffix, values = check_eigensolution_path(path), np.asarray(solution.eigenvalues, complex)
-    names = ["backward_errors", "error_estimates", *["condition_numbers"] * left]
+    names = ["backward_errors", "error_estimates", "condition_numbers"]
     if suffix == ".csv":
         columns = {name.removesuffix("s"): getattr(solution, name) for name in names}
         write_csv(path, {"real": values.real + 0, "imaginary": values.imag + 0, **columns})
     else:
-        names += ["right_vectors", *["left_vectors"] * left]
+        names += ["right_vectors", "left_vectors"]
         fields = {VERSION_KEY: float(_EIGENVALUES_VERSION), "eigenvalues": values}
         _WRITERS[suffix](path, fields | {name: getattr(solution, name) for name in names})
 

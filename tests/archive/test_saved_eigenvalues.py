@@ -26,15 +26,13 @@ def without(*names):
     return {name: array for name, array in ARRAYS.items() if name not in names}
 
 
-@pytest.mark.parametrize("left", [True, False])
 @pytest.mark.parametrize("suffix", [".npz", ".MAT"])
-def test_arrays(tmp_path, suffix, left):
-    arrays = ARRAYS if left else without("left_vectors", "condition_numbers")
+def test_arrays(tmp_path, suffix):
     path = tmp_path / f"s{suffix}"
-    save_eigensolution(SimpleNamespace(**arrays), path, left=left)
+    save_eigensolution(SOLUTION, path)
     saved = dict(np.load(path)) if suffix == ".npz" else scipy.io.loadmat(path, squeeze_me=True)
     assert saved.pop("linframe_format_version") == 1
-    np.testing.assert_equal({k: v for k, v in saved.items() if k[0] != "_"}, arrays)
+    np.testing.assert_equal({k: v for k, v in saved.items() if k[0] != "_"}, ARRAYS)
     for load in (lf.load_polynomial, lf.load_reduction):
         with pytest.raises(lf.InputError, match="holds saved eigenvalues"):
             load(path)

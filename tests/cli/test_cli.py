@@ -130,6 +130,41 @@ def test_too_large_a_problem_is_refused_by_its_headers(run, command, given):
     assert "--max-size" in err
 
 
+def printed_eigenvalues(output):
+    rows = [line.split() for line in output.splitlines()[1:] if line.startswith(" ")]
+    return [complex(float(row[0]), float(row[1])) for row in rows if row[0][-1].isdigit()]
+
+
+def test_a_few_eigenvalues_of_a_problem_too_large_to_be_dense(run):
+    squares = scipy.sparse.diags(np.arange(1.0, 20001) ** 2)
+    scipy.io.savemat(
+        "large.mat", {"K": squares, "C": 0 * squares, "M": scipy.sparse.identity(20000)}
+    )
+    status, _, errors = run("eig large.mat")
+    assert status == 1
+    assert "--count and --near" in errors
+    status, output, _ = run("eig large.mat --count 3 --near -70.2i --certify --output z.csv")
+    assert (status, printed_eigenvalues(output)) == (0, [-70j, -71j, -69j])
+    assert "exactly these eigenpairs" in output
+    assert np.loadtxt("z.csv", delimiter=",", skiprows=1)[:, 1].tolist() == [-70, -71, -69]
+    assert "do not run QZ" in run("eig large.mat --count 3 --no-refine")[2]
+
+
+def test_eig_in_a_basis(run):
+    found = printed_eigenvalues(
+        run("eig model.mat --variable K,C,M --basis chebyshev --domain 0,3")[1]
+    )
+    for x in np.array(found) * 2 / 3 - 1:
+        assert abs(np.linalg.det(K + x * C + (2 * x * x - 1) * M)) < 1e-14
+    assert len(set(found)) == 4
+
+
+def test_eig_with_weights_and_without_refinement(run):
+    assert "‖ΔA2‖/‖A2‖    0.0e+00" in run("eig model.mat --certify --weights 1,1,0")[1]
+    assert "QZ's backward error" in run("eig model.mat --certify --no-refine")[1]
+    assert "least change" in run("eig model.mat --certify --scale none --refine")[1]
+
+
 def test_a_warning_is_one_line(run):
     np.save("singular.npy", np.ones((3, 2, 2)))
     status, _, err = run("eig singular.npy")

@@ -93,12 +93,17 @@ class _Search:
         homes = np.flatnonzero(wanted & ~(real & (everything.imag < -FAR * abs(everything))))
         guesses, X = everything[homes], operator.right_vectors(space.vectors(homes))
         resolvent, Y = _Resolvent(operator, space, homes), None
-        if not self._problem.symmetric:
+        # Assembly often leaves a symmetric model unsymmetric by rounding.
+        if not self._problem.symmetric and any(
+            abs(B - B.T).max() > 1e-14 for _, B in self._frame.blocks
+        ):
             resolvent, Y = self._with_left(resolvent, X)
         outside = (1 / abs(everything[~wanted, None] - guesses)).sum(axis=0)
         clearance = abs(operator.points(np.array(space.horizon)) - operator.shift)
         outside += 1 / np.fmax(clearance - abs(guesses - operator.shift), FAR * abs(guesses))
         X = self._smoothed(operator, guesses, _nearly_real(X, guesses) if real else X)
+        if Y is None and not self._problem.symmetric:
+            Y = X.conj()
 
         def newton(starts: Array, most_sensitive: float) -> Part:
             part = refined(self._frame, resolvent, guesses, starts, X, Y, outside, most_sensitive)[
@@ -212,7 +217,10 @@ class _Search:
 
 @attrs.frozen(eq=False)
 class _Resolvent:
-    """From the subspaces of T and Tᴴ, in which the eigenvalues being refined have these places."""
+    """From the subspaces of T and Tᴴ, in which the eigenvalues being refined have these places.
+
+    A P that is symmetric to rounding needs no second subspace.
+    """
 
     operator: Shifted
     right: Space
@@ -224,6 +232,8 @@ class _Resolvent:
         self, points: Array, weights: Weights, R: Array, members: Mask, *, adjoint: bool = False
     ) -> Array:
         """As ``Resolvent`` describes."""
+        if adjoint and self.left is None:
+            return self.solve(points, weights, R.conj(), members).conj()
         operator, (n, count) = self.operator, R.shape
         mixtures, thetas = operator.mixtures(points, weights), operator.thetas(points)
         mixtures /= (abs(mixtures) ** 2).sum(axis=0)

@@ -104,6 +104,7 @@ MODELS = {
     "free beam": lambda: beam(40),
     "mixed units": lambda: in_mixed_units(membrane(9)),
     "constraint": lambda: constrained(*membrane(9)),
+    "symmetric to rounding": lambda: [A + 3e-16 * sp.triu(A) for A in beam(40, 1e20)],
     "rotor": lambda: rotor(80),
     "pencil": lambda: (chain(120), -sp.identity(120)),
     "cubic": lambda: cubic(50),
