@@ -79,7 +79,7 @@ def _some_eigenvalues(arguments: Namespace) -> Eigensolution:
             "--count and --near do not run QZ, so they do not go with --linearization, --option, "
             "--scale none or --no-refine"
         )
-    k = 6 if arguments.count is None else check_integer("--count", arguments.count, 1)
+    k = None if arguments.count is None else check_integer("--count", arguments.count, 1)
     return polyeigs(inputs.sparse_polynomial(arguments), k=k, sigma=arguments.near or 0, rng=0)
 
 

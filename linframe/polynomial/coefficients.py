@@ -114,6 +114,10 @@ def _is_one_matrix(value: Any) -> bool:
 def _as_matrix(item: Any, k: int) -> Any:
     if np.ma.is_masked(item):
         raise InputError(f"coefficient {k} has masked entries; fill them first")
+    if item is None:
+        raise InputTypeError(
+            f"coefficient {k} must hold numbers, not None", remedy="Write 0 for a zero coefficient"
+        )
     try:
         matrix: Any = item if issparse(item) else np.asarray(item)
     except ValueError as error:

@@ -78,6 +78,13 @@ def product(A: Matrix, X: Array) -> Array:
     return on_parts(A.__matmul__, X) if A.dtype.kind != "c" else np.asarray(A @ X)
 
 
+def thinned(A: Matrix) -> Matrix:
+    """A, stored as a sparse matrix if that makes its products faster."""
+    if isinstance(A, np.ndarray) and A.size > 10_000 and np.count_nonzero(A) < A.size / 30:
+        return scipy.sparse.csr_array(A)
+    return A
+
+
 def on_parts(real_map: Callable[[Array], Array], X: Array) -> Array:
     """A real linear map of columns, applied to the real and imaginary parts of X side by side."""
     if X.dtype.kind != "c":

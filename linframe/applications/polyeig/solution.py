@@ -222,7 +222,7 @@ class Eigensolution:
         infinite = np.count_nonzero(np.isinf(self._values))
         return (
             f"<Eigensolution: {len(self._values)} eigenvalues, {infinite} of them infinite, "
-            f"of a polynomial {self.polynomial.dims}, by the {self.linearization} form>"
+            f"of a polynomial {self.polynomial.dims}>"
         )
 
     def __str__(self) -> str:

@@ -33,7 +33,7 @@ _SMALL, _MODERATE = 200, 2500
 def polyeigs(
     polynomial: PolynomialLike,
     *more: Any,
-    k: int = 6,
+    k: int | None = None,
     sigma: complex = 0,
     rng: Seed = None,
     progress: bool | None = None,
@@ -48,7 +48,8 @@ def polyeigs(
         The coefficients may also be separate arguments, and k may follow them:
         ``polyeigs(K, C, M, k=20)`` or ``polyeigs([K, C, M], 20)``.
     k
-        How many eigenvalues, with their multiplicities. A conjugate pair is two.
+        How many eigenvalues, with their multiplicities; by default 6, if P has as many.
+        A conjugate pair is two.
     sigma
         The target, which may be an eigenvalue. For the frequency f it is 2πif.
     rng
@@ -66,11 +67,12 @@ def polyeigs(
     ConvergenceError
         If not all were found. Its ``result`` is a solution with those that were, or None.
     """
-    polynomial, k = _arguments(polynomial, more, k)
+    polynomial, asked = _arguments(polynomial, more, k)
     P, problem = _checked(polynomial, "polyeigs")
     size, generator = problem.n * problem.grade, as_generator(rng)
-    if k > size:
-        raise InputError(f"k is {k}, but P has only {size} eigenvalues")
+    count = asked or min(6, size)
+    if count > size:
+        raise InputError(f"{count} eigenvalues were asked for, but P has only {size}")
     target = complex(
         times_power_of_two(np.array(check_number("sigma", sigma), complex), -problem.variable)
     )
@@ -79,26 +81,25 @@ def polyeigs(
     _check_pattern(problem)
 
     def solution(source: Problem, parts: list[Part]) -> NearestEigenpairs:
-        chosen = Chosen(problem, Verified(source, parts), target, k)
+        chosen = Chosen(problem, Verified(source, parts), target, count)
         warn_if_unverified(chosen, stacklevel=4)
         return NearestEigenpairs(P, choose_form(None, dims), chosen)
 
-    if size > max(_SMALL, 3 * k + 40) and problem.basis is MONOMIAL:
+    if size > max(_SMALL, 3 * count + 40) and problem.basis is MONOMIAL:
         with progress_bar(None, "polyeigs, solves", progress) as bar:
-            found = nearest_spectrum(problem, target, k, generator, bar.update)
+            found = nearest_spectrum(problem, target, count, generator, bar.update)
         if found.complete:
             return solution(problem, found.parts)
         if size > _MODERATE:
             if not is_regular(problem):
                 raise _singular()
             parts = [part for part in found.parts if part.kept.any()]
-            raise _incomplete(solution(problem, parts) if parts else None, k, found.converged)
+            raise _incomplete(solution(problem, parts) if parts else None, count, found.converged)
     if size > MAX_SIZE:
-        cause = (
-            f"k = {k} is so large a part" if problem.basis is MONOMIAL else "P's basis asks for all"
-        )
+        cause = f"{count} are too many" if problem.basis is MONOMIAL else "its basis is another"
         raise InputError(
-            f"{cause} of the {size} eigenvalues that only the dense solver applies",
+            f"the sparse solver finds a few eigenvalues of a P in monomials, but {cause}; and all "
+            f"{size} are too many for the dense solver",
             remedy=Remedy(
                 "Use polyeig with a larger max_size=", shell="Leave out --count and --near"
             ),
@@ -158,15 +159,17 @@ def certify_eigenpairs(
         return low_rank_certificate(problem, points, X, checked)
 
 
-def _arguments(first: Any, more: tuple[Any, ...], k: int) -> tuple[Any, int]:
+def _arguments(first: Any, more: tuple[Any, ...], k: Any) -> tuple[Any, int | None]:
     """P and k. A last argument that cannot be a coefficient is k."""
-    if more and np.isscalar(more[-1]) and not np.isscalar(first):
-        whole = len(more) == 1 and not _is_matrix(first)
-        if whole or (isinstance(more[-1], Integral) and more[-1] != 0):
-            if k != 6:
+    if more and not np.isscalar(first):
+        whole = not _is_matrix(first)
+        if whole and len(more) > 1:
+            raise InputTypeError("only k may follow a list of coefficients; give sigma= by name")
+        if np.isscalar(more[-1]) and (whole or (isinstance(more[-1], Integral) and more[-1] != 0)):
+            if k is not None:
                 raise InputTypeError("k is given twice, by position and by name")
-            k, more = check_integer("k", more[-1], 1), more[:-1]
-    return [first, *more] if more else first, check_integer("k", k, 1)
+            k, more = more[-1], more[:-1]
+    return [first, *more] if more else first, None if k is None else check_integer("k", k, 1)
 
 
 def _is_matrix(value: Any) -> bool:

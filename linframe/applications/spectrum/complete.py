@@ -21,6 +21,7 @@ from linframe.support.arrays import Array
 
 _GUESSES = 12
 _REPAIRS = 4
+_LARGE = 50
 # A guess serves the eigenvalues whose moduli are within about this many bits of its own.
 _SERVED = 5
 
@@ -74,6 +75,8 @@ def complete_spectrum(
             search.guess(frame, further, sizes, None)
         if not repair:
             return Spectrum([*search.ends, *search.parts], ends)
+        if repair and problem.n > _LARGE:  # There a step of the repairs costs as much as a look.
+            search.look_closer()
         for attempt in range(_REPAIRS):
             if search.missing:
                 search.repair(attempt)
@@ -88,6 +91,7 @@ class _Search:
         self.parts: list[Part] = []
         self._total = problem.n * problem.grade - sum(len(end.values) for end in ends)
         self._clues, self._rng = np.zeros(0, complex), np.random.default_rng(0)
+        self._resting = np.zeros(0, complex)
         self._tried: list[int] = []
         self._shifts: list[complex] = [end.values[0] for end in ends]
         self._moduli: Array | None = None
@@ -117,11 +121,12 @@ class _Search:
         wanted = ~(problem.real & (guess.values.imag < -FAR * abs(guess.values)))
         guess = guess.only(wanted)
         Y = None if problem.symmetric else guess.vectors(left=True)
-        part, last = refined(
+        part, last, resting = refined(
             frame, guess, guess.values, every[wanted], guess.vectors(left=False), Y
         )
         self._add([part])
         if self.missing:
+            self._resting = np.append(self._resting, last[resting & ~part.kept])
             # The other values are no more than the rounding errors of T.
             thetas, sound = abs(operator.thetas(guess.values)), operator.growth() < HARMLESS
             last = np.where(
@@ -139,7 +144,9 @@ class _Search:
     def unserved(self) -> int | None:
         """log₂|t| for another guess, if that is likely to be quicker than repairs."""
         problem = self.problem
-        if len(self._tried) >= _GUESSES or (problem.n > 50 and self.missing <= problem.grade**3):
+        if len(self._tried) >= _GUESSES or (
+            problem.n > _LARGE and self.missing <= problem.grade**3
+        ):
             return None
         if problem.basis is not MONOMIAL:
             further = _beyond_home(problem)[len(self._tried) - 1 :]
@@ -152,6 +159,18 @@ class _Search:
             if len(logs):
                 return int(logs[len(logs) // 2])
         return None
+
+    def look_closer(self) -> None:
+        """At the lone values where Newton's method came to rest, though it proved nothing."""
+        points = np.concatenate([self.found, self._resting])
+        for j, z in enumerate(self._resting, len(points) - len(self._resting)):
+            apart = abs(points - z) / abs(z)
+            alone = not ((apart > 1e-7) & (apart < 1e-3)).any() and not (apart[:j] <= 1e-7).any()
+            if alone and self.missing and not (self.problem.real and z.imag < 0):
+                z = z.real if self.problem.real and z.imag < FAR * abs(z) else z
+                parts = zoomed(self.problem, complex(z), 1, 1e-13 * abs(z))
+                self._add([part for part in parts if part.errors[0] < 1e-14 * abs(z)])
+        self._clues = _apart_from(self._clues, self.found)
 
     def repair(self, attempt: int) -> None:
         """Look for each missing eigenvalue by itself."""

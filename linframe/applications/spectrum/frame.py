@@ -197,7 +197,11 @@ class Frame:
     @cached_property
     def sliced(self) -> Sliced:
         """``tall``, ready for precise products."""
-        return Sliced(self.tall)
+        return Sliced(self._thin)
+
+    @cached_property
+    def _thin(self) -> Matrix:
+        return matrices.thinned(self.tall)
 
     def _scaled(self, tall: Matrix) -> Matrix:
         rows = (self.rows - self.levels[:, None]).ravel()
@@ -269,7 +273,7 @@ class Frame:
 
     def products(self, X: Array) -> Array:
         """B_k X at [k]."""
-        return product(self.tall, X).reshape(-1, *X.shape)
+        return product(self._thin, X).reshape(-1, *X.shape)
 
     def precise_products(self, X: Array, *, rough: bool = False) -> Doubled:
         """The same in about twice the working precision."""
@@ -282,7 +286,9 @@ class Frame:
     def apply_adjoint(self, factors: Array, Y: Array, *, magnitudes: bool = False) -> Array:
         """The same with the adjoints of those sums."""
         stack = (factors[:, None] * Y.conj()).reshape(-1, Y.shape[1])
-        return product((self.magnitudes if magnitudes else self.tall).T, stack).conj()
+        return product(
+            (matrices.thinned(self.magnitudes) if magnitudes else self._thin).T, stack
+        ).conj()
 
     def residuals(self, weights: Weights, X: Array, *, rough: bool = False) -> tuple[Array, Array]:
         """The columns P(t)x, in spite of the cancellation, and the columns P′(t)x."""

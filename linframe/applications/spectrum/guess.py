@@ -127,7 +127,9 @@ class Guess:
     def _inward(self, B: Array, adjoint: bool) -> Array:
         B = B * self._scales if adjoint else B / self._scales
         return _rotated(
-            product(self._unitary.conj().T, B).astype(complex, copy=False), self._rotations, -1
+            product(self._unitary.T, B.conj()).conj().astype(complex, copy=False),
+            self._rotations,
+            -1,
         )
 
     def _outward(self, V: Array, adjoint: bool) -> Array:

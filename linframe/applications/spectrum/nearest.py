@@ -65,7 +65,7 @@ class _Search:
     ) -> None:
         self._problem, self._target, self._k, self._rng, self._tick = problem, target, k, rng, tick
         self._frame = first_frame(problem, math.frexp(max(abs(target), 0.5))[1])[0]
-        self._count = k + 2 + k // 25
+        self._count = max(k + 2 + k // 25, min(k + 6, 14))
         self.accounted = True
 
     def inverted(self) -> tuple[Shifted, Space]:

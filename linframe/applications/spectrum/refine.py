@@ -36,8 +36,8 @@ def refined(
     Y: Array | None,
     outside: Array | None = None,
     most_sensitive: float = 1e13,
-) -> tuple[Part, Array]:
-    """The part that keeps the eigenvalues that passed, and values near each; NaN if none.
+) -> tuple[Part, Array, Mask]:
+    """The part that keeps those that passed; values near each, or NaN; and which came to rest.
 
     ``guesses`` are the resolvent's own eigenvalues. Of a real P's, those below the real axis are
     left out unless they are within ``FAR`` of it. Y is None if P is symmetric.
@@ -54,7 +54,7 @@ def refined(
     values, errors = starts.astype(complex), np.full(count, np.inf)
     X, Y = _unit(X), None if Y is None else _unit(Y)
     passed, hopeful, radii = np.zeros(count, bool), np.ones(count, bool), np.zeros(count)
-    clues, settled = np.full(count, np.nan, complex), np.zeros(count, bool)
+    clues, (settled, resting) = np.full(count, np.nan, complex), np.zeros((2, count), bool)
 
     def advance(active: Array, groups: Array, step: int) -> None:
         points, members = values[active], groups[:, None] == groups[active]
@@ -102,6 +102,7 @@ def refined(
         # At a defective eigenvalue the first step can fail outright.
         close = (relative < 0.01) & (abs(new - points) < abs(points) / 16)
         clues[active[close]] = new[close]
+        resting[active[close]] = (abs(new - points) < 1e-9 * abs(new))[close]
         if not step:
             clues[active[~np.isfinite(new)]] = points[~np.isfinite(new)]
 
@@ -124,7 +125,7 @@ def refined(
     if real:
         kept &= _made_real([X] if Y is None else [X, Y], kept & (final.imag == 0), groups)
     Y = transposed(frame, X) if Y is None else Y
-    return Part(frame, final, errors, X, Y, groups, kept, resolvent), clues
+    return Part(frame, final, errors, X, Y, groups, kept, resolvent), clues, resting
 
 
 def polished_left(part: Part) -> Array:

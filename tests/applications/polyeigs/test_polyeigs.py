@@ -225,6 +225,15 @@ def test_fewer_finite_eigenvalues_than_were_asked_for():
     assert abs(caught.value.result.eigenvalues) ** 2 == pytest.approx([1 / 701 + 1 / 800] * 2)
 
 
+def test_k_by_default_and_by_position():
+    assert len(lf.polyeigs([1, 2, 3]).eigenvalues) == 2
+    assert len(lf.polyeigs(chain(9), 0, np.eye(9)).eigenvalues) == 6
+    with pytest.raises(TypeError, match="sigma= by name"):
+        lf.polyeigs([chain(9), np.eye(9)], 4, 0)
+    with pytest.raises(TypeError, match="twice"):
+        lf.polyeigs([chain(9), np.eye(9)], 4, k=6)
+
+
 def test_progress(capsys):
     lf.polyeigs(*membrane(12), progress=True)
     assert "polyeigs" in capsys.readouterr().err
@@ -249,7 +258,7 @@ FREE = chain(1500, free=True)
         ([sp.block_diag([K, [[0]]])] * 2, {}, "row 1500.* is zero"),
         ([FREE, 0.1 * FREE @ FREE, FREE], {}, "singular"),
         ([[[1, 1], [1, 1]]] * 2, {"k": 1}, "singular"),
-        ([chain(9000)] * 3, {"k": 17000}, "only the dense solver"),
+        ([chain(9000)] * 3, {"k": 17000}, "too many for the dense solver"),
     ],
 )
 def test_bad_input(P, options, message):
