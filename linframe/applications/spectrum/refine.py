@@ -95,10 +95,14 @@ def refined(
         improving = bounds < errors[active] / 4
         hopeful[active] = good | (step < 2) | improving
         settled[active] = good & ((relative <= _ENOUGH) | ~improving)
-        values[active], errors[active], passed[active] = new, bounds, good
-        X[:, active] = x
+        # A step that gains nothing on one that passed is undone.
+        taken = np.isin(leaders, leaders[~passed[active] | (good & (bounds < errors[active]))])
+        hopeful[active[~taken]] = settled[active[~taken]] = True
+        moved = active[taken]
+        values[moved], errors[moved], passed[moved] = new[taken], bounds[taken], good[taken]
+        X[:, moved] = x[:, taken]
         if Y is not None:
-            Y[:, active] = y
+            Y[:, moved] = y[:, taken]
         # At a defective eigenvalue the first step can fail outright.
         close = (relative < 0.01) & (abs(new - points) < abs(points) / 16)
         clues[active[close]] = new[close]
