@@ -219,15 +219,14 @@ def _singular() -> InputError:
 
 
 def _incomplete(partial: Eigensolution | None, k: int, converged: bool) -> ConvergenceError:
-    count = 0 if partial is None else len(partial.eigenvalues)
     cause = (
         f"not all of the {k} nearest eigenvalues could be verified"
         if converged
         else f"ARPACK did not converge to the {k} nearest eigenvalues"
     )
     return ConvergenceError(
-        f"{cause}: they may be crowded, or P may have fewer finite ones. The {count} that were "
-        "verified need not be the nearest",
+        f"{cause}: they may be crowded, or P may have fewer finite ones. Those that were "
+        "verified, if any, need not be the nearest",
         partial,
         remedy=Remedy(
             "They are in error.result. Move sigma nearer to the eigenvalues, or change k",

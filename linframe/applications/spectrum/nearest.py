@@ -170,6 +170,10 @@ class _Search:
         if len(points) < self._k:
             return None
         reach, offset = float(self._reach(points)), abs(operator.shift - target)
+        # If all that are wanted lie at the target, the next one sets the scale.
+        distances = abs(points - target)
+        if len(others := distances[distances > _SPLIT * max(abs(target), 1)]):
+            reach = max(reach, float(others.min()))
         drowned = reach > abs(points - operator.shift).min() * (
             _SPREAD / 100 if offset else _SPREAD
         )
