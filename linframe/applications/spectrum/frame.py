@@ -4,7 +4,7 @@ All scaling is by powers of two, and so exact. The steps touch P only through th
 basis and products with its coefficients, which may be sparse.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -293,13 +293,26 @@ class Frame:
     def residuals(self, weights: Weights, X: Array, *, rough: bool = False) -> tuple[Array, Array]:
         """The columns P(t)x, in spite of the cancellation, and the columns P′(t)x."""
         R, D = np.empty((2, *X.shape), np.result_type(X, weights.values.high, self.tall.dtype))
-        # A few columns at a time keep the temporary arrays of a sparse problem small.
-        width = X.shape[1] if self.problem.dense else max(_BATCH // self.tall.shape[0], 2)
-        for j in (np.s_[start : start + width] for start in range(0, X.shape[1], width)):
-            products = self.precise_products(np.ascontiguousarray(X[:, j]), rough=rough)
+        for j, products in self._in_batches(X, rough):
             R[:, j] = precise_sum(weights.values.at(np.s_[:, None, j]), products).high
             D[:, j] = combined(weights.slopes[:, j], products.high + products.low)
         return R, D
+
+    def rounded_residuals(self, weights: Weights, X: Array) -> tuple[Array, Array, Array]:
+        """The same from precise products that are rounded and then added; and the terms' sizes."""
+        (R, D), sizes = np.empty((2, *X.shape), complex), np.empty(X.shape)
+        for j, (high, low) in self._in_batches(X, False):
+            high += low
+            R[:, j] = sum(combined(part[:, j], high) for part in weights.values)
+            D[:, j] = combined(weights.slopes[:, j], high)
+            sizes[:, j] = combined(weights.sizes[:, j], abs(high))
+        return R, D, sizes
+
+    def _in_batches(self, X: Array, rough: bool) -> Iterator[tuple[slice, Doubled]]:
+        """A few columns at a time keep the temporary arrays of a sparse problem small."""
+        width = X.shape[1] if self.problem.dense else max(_BATCH // self.tall.shape[0], 2)
+        for j in (np.s_[start : start + width] for start in range(0, X.shape[1], max(width, 1))):
+            yield j, self.precise_products(np.ascontiguousarray(X[:, j]), rough=rough)
 
     def row_sizes(self, sizes: Array) -> Array:
         """At [i, j], about the largest term in row i of P at point j."""

@@ -256,7 +256,7 @@ class _Resolvent:
 
 def _tolerance(operator: Shifted) -> float:
     """For ARPACK. An error among the lowest modes shows in P's residual only in proportion."""
-    return min(EPS / 2 / operator.unit**2, 1e-12) if 0 < operator.unit < 0.1 else 0.0
+    return min(4 * EPS / operator.unit**2, 1e-11) if 0 < operator.unit < 0.1 else 0.0
 
 
 def _with_polished_left(part: Part) -> Part:

@@ -36,8 +36,12 @@ def newton_step(
     ``curvature`` is Σ 1/|t − t′| over the other eigenvalues. With ``partial`` the resolvent is
     costly and not exact, so the ``first`` step does without it.
     """
-    rough = first and frame.problem.dense and frame.problem.n > 100
-    R, D = frame.residuals(weights, X, rough=rough)
+    # A first step tries cheaper residuals. Dense ones cost products, and sparse ones their sum.
+    rough, terms = first and frame.problem.dense and frame.problem.n > 100, None
+    if first and frame.problem.n > 10_000:
+        R, D, terms = frame.rounded_residuals(weights, X)
+    else:
+        R, D = frame.residuals(weights, X, rough=rough)
     groups, original = larger_groups(leaders), Y
     Y = Y / _inner(Y, D).conj()
     for group in groups:
@@ -49,10 +53,15 @@ def newton_step(
         y[:, group] = y[:, group].sum(axis=1, keepdims=True)
     # The small entries of y are not known, so all count as much as the largest.
     heavy = y * rows
-    noise = heavy.sum(axis=0) * (frame.sliced.rough_precision if rough else frame.sliced.precision)
-    if rough and (needy := ~(noise < _ROUGH * abs(points))).any():
-        R[:, needy] = frame.residuals(weights.columns(needy), X[:, needy])[0]
-        noise[needy] *= frame.sliced.precision / frame.sliced.rough_precision
+    floor = heavy.sum(axis=0) * frame.sliced.precision
+    noise = floor * (frame.sliced.rough_precision / frame.sliced.precision if rough else 1)
+    if terms is not None:  # The roundings of so many rows average out.
+        noise = floor + EPS * lengths(y * terms)
+    if (needy := noise > np.maximum(floor, _ROUGH * abs(points))).any():
+        R[:, needy], noise[needy] = (
+            frame.residuals(weights.columns(needy), X[:, needy])[0],
+            floor[needy],
+        )
     steps = -_inner(Y, R)
     rest, moves = R + D * steps, abs(steps)
     blocks = [-Y[:, group].conj().T @ R[:, group] for group in groups]
