@@ -5,12 +5,14 @@ P(t)e = r for all eigenvalues at once, whether or not there is a basis of eigenv
 """
 
 import math
+from collections.abc import Iterator
+from functools import cached_property
 
 import attrs
 import numpy as np
 import scipy.linalg
 
-from linframe.applications.spectrum.frame import Frame, Weights, combined
+from linframe.applications.spectrum.frame import Frame, Weights
 from linframe.applications.spectrum.parts import Part
 from linframe.applications.spectrum.shifted import Shifted, home_exponent
 from linframe.polynomial import MONOMIAL
@@ -43,7 +45,7 @@ def best_shift(frame: Frame, exponent: int, sizes: Array, taken: list[complex]) 
     return best
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Guess:
     """T = D Z G U (D Z G)⁻¹: D is diagonal, Z unitary, G made of 2×2 rotations, U triangular.
 
@@ -101,41 +103,57 @@ class Guess:
             U, thetas, U[homes].conj().T if left else U[:, homes], skipped, left, homes
         )
         V[homes, columns] = 1
-        V = self._outward(V, left)
-        return self.operator.leaving(V) if left else self.operator.right_vectors(V)
+        V = _rotated(V, self._rotations, 1)
+        return product(self._exit, V) if left else self._blocks(V, self._largest_blocks(V))
 
     def solve(
         self, points: Array, weights: Weights, R: Array, members: Mask, *, adjoint: bool = False
     ) -> Array:
         """As ``Resolvent`` describes."""
-        operator, (n, count) = self.operator, R.shape
-        mixtures = operator.mixtures(points, weights)
-        largest = abs(mixtures).max(axis=0)
-        mixtures /= largest
-        mixtures /= (abs(mixtures) ** 2).sum(axis=0) * largest
-        skipped = np.zeros((len(self._triangle), count), bool)
+        mixtures, columns = self.operator.mixtures(points, weights), np.arange(len(points))
+        # The solution for T is ψ ⊗ e, so its largest block tells e.
+        blocks = abs(mixtures).argmax(axis=0)
+        R = R / mixtures[blocks, columns].conj() if adjoint else R / mixtures[blocks, columns]
+        if adjoint:
+            B = np.empty((len(self._triangle), len(points)), complex)
+            for rows, chosen in self._split(blocks):
+                B[:, chosen] = product(rows.conj().T, R[:, chosen])
+        else:
+            B = product(self._exit.conj().T, R).astype(complex, copy=False)
+        skipped = np.zeros(B.shape, bool)
         skipped[self.homes] = members
-        B = (mixtures[:, None] * R).reshape(-1, count) if adjoint else operator.entering(R)
-        V = triangular_solve(
-            self._triangle, operator.thetas(points), self._inward(B, adjoint), skipped, adjoint
+        B, thetas = _rotated(B, self._rotations, -1), self.operator.thetas(points)
+        V = _rotated(
+            triangular_solve(self._triangle, thetas, B, skipped, adjoint), self._rotations, 1
         )
-        V = self._outward(V, adjoint)
-        return (
-            operator.leaving(V) if adjoint else combined(mixtures.conj(), V.reshape(-1, n, count))
-        )
+        return product(self._exit, V) if adjoint else self._blocks(V, blocks)
 
-    def _inward(self, B: Array, adjoint: bool) -> Array:
-        B = B * self._scales if adjoint else B / self._scales
-        return _rotated(
-            product(self._unitary.T, B.conj()).conj().astype(complex, copy=False),
-            self._rotations,
-            -1,
-        )
+    def _largest_blocks(self, V: Array) -> Array:
+        """Which block of each column of D·Z·V is the largest, as random combinations show."""
+        n = self.operator.frame.problem.n
+        probes = np.random.default_rng(0).standard_normal((min(n, 3), n))
+        rows = probes @ (self._scales * self._unitary).reshape(-1, n, len(V))
+        sizes = abs(product(rows.reshape(-1, len(V)), V)).reshape(len(rows), -1, V.shape[1])
+        return np.asarray(sizes.max(axis=1).argmax(axis=0))
 
-    def _outward(self, V: Array, adjoint: bool) -> Array:
-        V = product(self._unitary, _rotated(V, self._rotations, 1))
-        V *= 1 / self._scales if adjoint else self._scales
-        return V
+    def _blocks(self, V: Array, blocks: Array) -> Array:
+        """Of each column of D·Z·V, the block that is named."""
+        X = np.empty((self.operator.frame.problem.n, V.shape[1]), complex)
+        for rows, chosen in self._split(blocks):
+            X[:, chosen] = product(rows, V[:, chosen])
+        return X
+
+    def _split(self, blocks: Array) -> Iterator[tuple[Array, Mask]]:
+        """Each block row of D·Z that is named, and for which columns."""
+        n = self.operator.frame.problem.n
+        for k in np.unique(blocks):
+            rows = np.s_[k * n : (k + 1) * n]
+            yield self._scales[rows] * self._unitary[rows], blocks == k
+
+    @cached_property
+    def _exit(self) -> Array:
+        """Takes left vectors of the Schur form to those of P. Its adjoint brings residuals in."""
+        return self.operator.leaving(self._unitary / self._scales)
 
 
 def _triangular(U: Array) -> tuple[tuple[Array, Array, Array], Array]:
