@@ -86,4 +86,6 @@ def _correction(blocks: Array, rest: Array, errors: Array, aim: float) -> tuple[
         length = (slope / frobenius(image)) ** 2
         X, Y, residual = X + length * U, Y + length * V, residual - length * image
         sizes.append(frobenius(residual))
-    return solve_triangular(right, X), solve_triangular(left, Y.T).T
+    # Older versions of SciPy refuse empty arrays.
+    X = solve_triangular(right, X) if X.size else X
+    return X, solve_triangular(left, Y.T).T if Y.size else Y

@@ -141,6 +141,8 @@ def nearly_null(A: Matrix, count: int) -> tuple[Array, Array, Array]:
 
 def pivot_order(A: Array) -> tuple[Array, Array]:
     """The columns as QR with pivoting takes them, and the moduli of the pivots."""
+    if not A.size:  # Older versions of SciPy refuse it.
+        return np.arange(A.shape[1]), np.zeros(0)
     R, order = scipy.linalg.qr(A, mode="r", pivoting=True, check_finite=False)
     return order, abs(R.diagonal())
 
