@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -14,6 +14,14 @@ def one_blas_thread() -> Iterator[None]:
     # The inner limit is for libraries in which each thread has a setting of its own.
     with _PROCESS_LIMIT, _libraries().limit(limits=1):
         yield
+
+
+def scipy_alone(size: int) -> AbstractContextManager[None]:
+    """For a LAPACK call of SciPy's, on a matrix of this size, between products of NumPy's.
+
+    At moderate sizes its threads gain little, and afterwards they spin while NumPy's are at work.
+    """
+    return one_blas_thread() if 64 < size <= 1200 else nullcontext()
 
 
 class _ProcessLimit:

@@ -17,6 +17,7 @@ from linframe.applications.spectrum.parts import Part
 from linframe.applications.spectrum.shifted import Shifted, home_exponent
 from linframe.polynomial import MONOMIAL
 from linframe.support.arrays import Array, Mask
+from linframe.support.blas_threads import scipy_alone
 from linframe.support.kernels import lapack
 from linframe.support.matrices import product
 
@@ -78,7 +79,8 @@ class Guess:
                 U, Z[:, count:] = np.triu(U), Z[:, count:] @ Q
                 U[count:, count:] = S
             else:
-                U, Z = scipy.linalg.schur(T, overwrite_a=True, check_finite=False)
+                with scipy_alone(len(T)):
+                    U, Z = scipy.linalg.schur(T, overwrite_a=True, check_finite=False)
         except np.linalg.LinAlgError:
             return None
         rotations, U = _triangular(U)
