@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import linframe as lf
 from exact_spectra import exact_eigenvalues, hard_polynomial
+from linframe.applications.polyeig import least_change
 from linframe.gallery import random_polynomial
 from oracles import precise_backward_error
 from reference_data import nlevp
@@ -35,7 +36,9 @@ def least_changes(P, values, weights):
 @pytest.mark.parametrize("weights", ["relative", "absolute", [1, 30, 0], [0, 1, 2]])
 @pytest.mark.parametrize("complex", [False, True])
 @pytest.mark.parametrize("seed", range(2))
-def test_it_is_the_least(seed, complex, weights):
+def test_it_is_the_least(seed, complex, weights, monkeypatch):
+    # The slow route for small problems would hide a fault in the one that large ones take.
+    monkeypatch.setattr(least_change, "_EXPLICIT", 0)
     P = with_norms(4, (3, 1, 0), seed, complex)
     norms = np.linalg.norm(P.coefficients, axis=(1, 2))
     w = np.array({"relative": norms, "absolute": np.ones(3)}.get(str(weights), weights))
