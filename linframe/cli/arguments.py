@@ -63,12 +63,7 @@ def _make_parser() -> argparse.ArgumentParser:
     reduce.add_argument("--solver", choices=SOLVERS, default="auto", help="default: auto")
     reduce.add_argument("--max-iterations", type=int, metavar="K", help="the most steps to take")
     reduce.add_argument("--smallest", action="store_true", help="go on to the least ΔP")
-    reduce.add_argument(
-        "--weights",
-        type=_weights,
-        metavar="W",
-        help="for --smallest: absolute (the default), relative, or W0,W1,...; 0 freezes",
-    )
+    _add_weights(reduce, "for --smallest: absolute (the default), relative")
     reduce.add_argument("--output", metavar="FILE", help="save the result as .npz or .mat")
     reduce.add_argument("--plot", metavar="FILE", help="draw E before and after")
 
@@ -76,12 +71,7 @@ def _make_parser() -> argparse.ArgumentParser:
     eig.add_argument("--count", type=int, metavar="K", help="find only K, keeping P sparse")
     eig.add_argument("--near", type=_number, metavar="SIGMA", help="those nearest this; default: 0")
     eig.add_argument("--certify", action="store_true", help="also print the certificate")
-    eig.add_argument(
-        "--weights",
-        type=_weights,
-        metavar="W",
-        help="for --certify: relative (the default), absolute, or W0,W1,...; 0 freezes",
-    )
+    _add_weights(eig, "for --certify: relative (the default), absolute")
     eig.add_argument("--scale", choices=["auto", "none"], default="auto", help="default: auto")
     eig.add_argument(
         "--refine",
@@ -96,6 +86,11 @@ def _make_parser() -> argparse.ArgumentParser:
 
     add("list", commands.list_forms)
     return parser
+
+
+def _add_weights(parser: argparse.ArgumentParser, names: str) -> None:
+    text = f"{names}, or W0,W1,...; 0 freezes"
+    parser.add_argument("--weights", type=_weights, metavar="W", help=text)
 
 
 def _with_polynomial(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:

@@ -69,7 +69,7 @@ def _with_zeros(matrices: list[Any], bare: list[bool]) -> list[Any]:
 def stack_coefficients(value: Any) -> Array:
     """A new read-only float64 or complex128 array of finite coefficients."""
     matrices = as_matrices(value)
-    dtype = np.complex128 if any(matrix.dtype.kind == "c" for matrix in matrices) else np.float64
+    dtype = _common_type(matrices)
     shape = (len(matrices), *matrices[0].shape)
     try:
         stack = np.empty(shape, dtype)
@@ -91,7 +91,7 @@ def sparse_coefficients(value: Any) -> list[Any] | None:
     matrices = as_matrices(value)
     if not any(map(issparse, matrices)):
         return None
-    dtype = np.complex128 if any(matrix.dtype.kind == "c" for matrix in matrices) else np.float64
+    dtype = _common_type(matrices)
     return [tidied(k, csr_array(matrix.astype(dtype))) for k, matrix in enumerate(matrices)]
 
 
@@ -103,6 +103,10 @@ def tidied(k: int, matrix: Any) -> Any:
         bad = np.flatnonzero(~np.isfinite(stored.data))[0]
         raise _nonfinite(k, stored.row[bad], stored.col[bad], stored.data[bad])
     return matrix
+
+
+def _common_type(matrices: list[Any]) -> type[np.inexact[Any]]:
+    return np.complex128 if any(matrix.dtype.kind == "c" for matrix in matrices) else np.float64
 
 
 def _is_one_matrix(value: Any) -> bool:

@@ -163,11 +163,6 @@ def _real_gram(Y: Array, Z: Array, mirrored: Array) -> Array:
     return np.asarray(G + cross + cross.T)
 
 
-def real_phases(X: Array) -> Array:
-    """The factors of modulus one that make each column as nearly real as it can be."""
-    return np.asarray(np.exp(-0.5j * np.angle(np.einsum("ij,ij->j", X, X))))
-
-
 class Explicit:
     """The same conditions, written out entry by entry. That is slow, but survives mixed units.
 

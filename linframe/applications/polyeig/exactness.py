@@ -18,10 +18,9 @@ from linframe.applications.polyeig.conditions import (
     Norm,
     envelope,
     real_columns,
-    real_phases,
 )
 from linframe.applications.spectrum.frame import Frame
-from linframe.applications.spectrum.parts import Part, Pinned, Resolvent, larger_groups
+from linframe.applications.spectrum.parts import Part, Pinned, Resolvent, larger_groups, real_phases
 from linframe.support.arrays import Array, times_power_of_two
 from linframe.support.matrices import product
 

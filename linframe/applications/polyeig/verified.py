@@ -10,7 +10,7 @@ from linframe.applications.polyeig.certificate import Certificate, measured
 from linframe.applications.polyeig.conditions import thawed
 from linframe.applications.polyeig.least_change import LeastChange
 from linframe.applications.spectrum.frame import Problem
-from linframe.applications.spectrum.parts import Part, rescaled
+from linframe.applications.spectrum.parts import Part, rescaled, values_of
 from linframe.applications.spectrum.refine import polished_left
 from linframe.errors import ConvergenceError, InputError
 from linframe.polynomial import adopt
@@ -31,7 +31,7 @@ class Verified:
     @cached_property
     def points(self) -> Array:
         """The values of t."""
-        return np.concatenate([part.all_values for part in self.parts])
+        return values_of(self.parts)
 
     @cached_property
     def errors(self) -> Array:

@@ -12,7 +12,14 @@ from linframe.applications.spectrum.deflation import End, deflated, is_plainly_r
 from linframe.applications.spectrum.frame import Frame, Problem
 from linframe.applications.spectrum.guess import HARMLESS, Guess, best_shift
 from linframe.applications.spectrum.merge import merged
-from linframe.applications.spectrum.parts import Part, Pinned, clusters, distances, matching
+from linframe.applications.spectrum.parts import (
+    Part,
+    Pinned,
+    clusters,
+    distances,
+    matching,
+    values_of,
+)
 from linframe.applications.spectrum.refine import FAR, refined
 from linframe.applications.spectrum.shifted import home_exponent, typical_sizes
 from linframe.applications.spectrum.zoom import zoomed
@@ -98,7 +105,7 @@ class _Search:
 
     @property
     def found(self) -> Array:
-        return np.concatenate([np.zeros(0), *(part.all_values for part in self.parts)])
+        return values_of(self.parts)
 
     @property
     def missing(self) -> int:

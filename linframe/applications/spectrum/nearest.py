@@ -13,9 +13,16 @@ from linframe.applications.spectrum.deflation import deflated
 from linframe.applications.spectrum.frame import Problem, Weights, combined
 from linframe.applications.spectrum.merge import merged
 from linframe.applications.spectrum.newton import lengths
-from linframe.applications.spectrum.parts import Part, clusters, larger_groups, matching
+from linframe.applications.spectrum.parts import (
+    Part,
+    clusters,
+    larger_groups,
+    matching,
+    real_phases,
+    values_of,
+)
 from linframe.applications.spectrum.refine import FAR, polished_left, refined
-from linframe.applications.spectrum.shifted import Shifted
+from linframe.applications.spectrum.shifted import Shifted, typical_sizes
 from linframe.applications.spectrum.zoom import zoomed
 from linframe.support.arrays import EPS, Array, Mask
 from linframe.support.matrices import product
@@ -45,7 +52,7 @@ def nearest_spectrum(
     with np.errstate(all="ignore"):
         operator, space = search.inverted()
         parts = search.verified(operator, space)
-    found = np.concatenate([np.zeros(0), *(part.all_values for part in parts)])
+    found = values_of(parts)
     distances = np.sort(abs(found - target))
     # A guess that was not confirmed may be nearer than those that were.
     guessed = np.sort(abs(operator.points(space.thetas) - target))[:k]
@@ -155,7 +162,7 @@ class _Search:
         """T, scaled for the eigenvalues next to the shift; and about how far away they are."""
         grade = self._problem.grade
         exponent = math.frexp(abs(shift))[1]
-        operator = Shifted(self._frame, shift, exponent, np.arange(grade + 1) * exponent)
+        operator = Shifted(self._frame, shift, exponent, typical_sizes(self._problem, exponent))
         V, logs = self._rng.standard_normal((self._problem.n * grade, 1)), []
         for _ in range(2 * grade):
             V = operator.times(V)
@@ -277,7 +284,7 @@ def _accounted_for(guesses: Array, parts: list[Part]) -> Array:
     """The indices of the guesses that were found, each value accounting for one."""
     from scipy.optimize import linear_sum_assignment  # Slow to import.
 
-    found = np.concatenate([np.zeros(0), *(part.all_values for part in parts)])
+    found = values_of(parts)
     apart = abs(guesses[:, None] - found)
     i, j = linear_sum_assignment(np.sqrt(apart))
     return np.asarray(i[apart[i, j] <= 0.01 * abs(guesses[i]) + 10 * _SPLIT])
@@ -288,7 +295,7 @@ def _nearly_real(X: Array, values: Array) -> Array:
 
     Lightly damped modes then have small imaginary parts, whose rounding errors are small too.
     """
-    X = X * np.exp(-0.5j * np.angle(np.einsum("ij,ij->j", X, X)))
+    X = X * real_phases(X)
     for group in larger_groups(clusters(values, 1e-12 * abs(values))):
         Q = np.linalg.qr(X[:, group])[0]
         parts = np.hstack([Q.real, Q.imag])

@@ -103,6 +103,11 @@ class Part:
         return np.concatenate([array[..., self.kept], array[..., self.paired].conj()], axis=-1)
 
 
+def values_of(parts: list[Part]) -> Array:
+    """The ``all_values`` of each part in turn."""
+    return np.concatenate([np.zeros(0), *(part.all_values for part in parts)])
+
+
 def clusters(values: Array, radii: Array) -> Array:
     """For each value, the first one that is joined to it by a chain of overlapping discs."""
     near = abs(values[:, None] - values) <= radii[:, None] + radii
@@ -142,6 +147,11 @@ def rescaled(vectors: Array, exponents: Array) -> tuple[Array, Array]:
     sizes = np.where(vectors == 0, -(2**20), np.frexp(abs(vectors))[1] + exponents[:, None])
     shifts = sizes.max(axis=0)
     return times_power_of_two(vectors, exponents[:, None] - shifts), shifts
+
+
+def real_phases(X: Array) -> Array:
+    """The factors of modulus one that make each column as nearly real as it can be."""
+    return np.asarray(np.exp(-0.5j * np.angle(np.einsum("ij,ij->j", X, X))))
 
 
 def snapped(values: Array, errors: Array) -> Array:
