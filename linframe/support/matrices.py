@@ -21,6 +21,11 @@ def entries(A: Matrix) -> Array:
     return stored
 
 
+def dense(A: Matrix) -> Array:
+    """A, stored as a NumPy array."""
+    return A if isinstance(A, np.ndarray) else np.asarray(A.toarray())
+
+
 def with_entries(A: Matrix, values: Array) -> Matrix:
     """A matrix with the pattern of A and these stored entries."""
     if isinstance(A, np.ndarray):
@@ -74,8 +79,10 @@ def is_symmetric(A: Matrix) -> bool:
     return not (A != A.T).nnz
 
 
-def product(A: Matrix, X: Array) -> Array:
+def product(A: Matrix, X: Matrix) -> Array:
     """A @ X. A real A is not made complex, which would double the work."""
+    if not isinstance(X, np.ndarray):
+        return dense(A @ X)
     return on_parts(A.__matmul__, X) if A.dtype.kind != "c" else np.asarray(A @ X)
 
 
@@ -105,9 +112,14 @@ class Factors:
             self._sparse, self._symmetric = _sparse_factors(A), is_symmetric(A)
         elif len(A):
             with scipy_alone(len(A)):
-                self._dense, self._pivots, _ = lapack("getrf", A)(A)
+                self._dense, self._pivots, self._zero_pivot = lapack("getrf", A)(A)
             zero = np.flatnonzero(self._dense.diagonal() == 0)
             self._dense[zero, zero] = EPS**2
+
+    def are_well_conditioned(self, size: float) -> bool:
+        """Whether a dense matrix is far from singular, beside one of this norm."""
+        gecon = lapack("gecon", self._dense)
+        return not self._zero_pivot and bool(gecon(self._dense, size)[0] > 1e-10)
 
     def solve(self, B: Array, *, adjoint: bool = False) -> Array:
         """A⁻¹B or A⁻ᴴB."""

@@ -10,7 +10,16 @@ import numpy as np
 
 from linframe.support.arrays import EPS, Array
 from linframe.support.doubled import Doubled, two_sum
-from linframe.support.matrices import Matrix, along_rows, entries, product, row_maxima, with_entries
+from linframe.support.matrices import (
+    Matrix,
+    along_columns,
+    along_rows,
+    entries,
+    product,
+    row_maxima,
+    thinned,
+    with_entries,
+)
 
 
 class Sliced:
@@ -37,10 +46,14 @@ class Sliced:
             for k, part in enumerate(_slices(entries(A), grid, self._bits))
         ]
 
-    def times(self, X: Array, *, rough: bool = False) -> Doubled:
-        """A @ X."""
-        A1, A2, A3 = self._slices
-        X1, X2, X3 = _slices(X, _above(abs(X).max(axis=0, initial=0)), self._bits)
+    def times(self, X: Array, rows: slice | None = None, *, rough: bool = False) -> Doubled:
+        """A @ X, or some of its rows."""
+        A1, A2, A3 = (A if A is None or rows is None else A[rows] for A in self._slices)
+        grid = _above(abs(X).max(axis=0, initial=0))
+        # The null vectors of a sparse matrix are often sparse too.
+        X = X if isinstance(A1, np.ndarray) or X.shape[1] < 100 else thinned(X)
+        slices = _slices(entries(X), along_columns(X, grid), self._bits)
+        X1, X2, X3 = (with_entries(X, part) for part in slices)
         if rough:
             rest = product(A1, X2 + X3)
             if tails := [A for A in (A2, A3) if A is not None]:

@@ -9,7 +9,7 @@ from linframe.applications.spectrum.complement import nearly_null
 from linframe.applications.spectrum.frame import Frame, Problem
 from linframe.polynomial import MONOMIAL
 from linframe.support.arrays import EPS, Array, frobenius
-from linframe.support.matrices import Matrix, adjoint, product
+from linframe.support.matrices import Matrix, adjoint, dense, product
 
 
 class Measures:
@@ -82,7 +82,7 @@ def _spectral_norms(frame: Frame) -> Array:
     """‖B_k‖₂. In other bases than monomials, each coefficient counts as much as the largest."""
     norms = np.zeros(frame.problem.grade + 1)
     for k, B in frame.blocks:
-        norms[k] = _spectral_norm(B)
+        norms[k] = _spectral_norm(dense(B) if frame.problem.dense else B)
     if frame.problem.basis is MONOMIAL:
         return norms
     levels = frame.levels - frame.levels.max()

@@ -11,7 +11,7 @@ from linframe.applications.spectrum.complement import Core, complement, nearly_n
 from linframe.applications.spectrum.frame import Frame, Problem, Values, Weights, precise_sum
 from linframe.support.arrays import EPS, Array
 from linframe.support.doubled import Doubled
-from linframe.support.matrices import Factors
+from linframe.support.matrices import Factors, dense
 
 _SWEEPS = 80
 # Rounding may stop an iterate whose relative steps are this small; a closer look does the rest.
@@ -81,7 +81,7 @@ def _precise_slope(frame: Frame, weights: Weights, points: Array) -> tuple[compl
     sizes, right, left = nearly_null(frame.at(high[:, 0]), min(n, 16))
     free = max(int((sizes < 1e-8 * bounds.max()).sum()), 1)
     if free == n:
-        terms = frame.tall.reshape(-1, n * n, 1)
+        terms = dense(frame.tall).reshape(-1, n * n, 1)
         factors = Doubled(*(part.T[:, None] for part in series))
         F = precise_sum(factors, Doubled(terms, np.zeros_like(terms))).high.T.reshape(2, n, n)
         noise, change = 100 * EPS**2 * bounds, 0

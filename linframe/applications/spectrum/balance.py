@@ -16,12 +16,12 @@ _RANGE = 960
 
 def balanced(problem: Problem, logs: Array) -> Frame:
     """The frame in which the rows and columns of Σ 2^logs[k]·|A_k| have sums near one."""
-    n, tall = problem.n, problem.tall
+    n, tall = problem.n, problem.thin.tall
     logs = np.maximum(logs - logs.max(), ABSENT).astype(np.int32)
     # One sweep on the exponents comes first, so that nothing overflows.
     rows = _negated((problem.row_exponents(np.zeros(n, int)) + logs[:, None]).max(axis=0))
     offsets = (rows + logs[:, None]).ravel().astype(np.int32)
-    exponents = problem.exponents + matrices.along_rows(tall, offsets)
+    exponents = problem.thin.exponents + matrices.along_rows(tall, offsets)
     cols = _negated(matrices.column_maxima(tall, exponents, ABSENT))
     sizes = abs(matrices.entries(tall)) if problem.uncertain is None else problem.uncertain
     M = matrices.scaled(matrices.with_entries(tall, sizes), offsets, cols.astype(np.int32))
@@ -120,7 +120,7 @@ def fitted(frame: Frame, factors: Array, sizes: Array, units: Array) -> Frame:
     """
     cols = np.frexp(sizes / sizes.max() + 2.0**-200)[1] + units - frame.cols
     cols = np.maximum(cols - cols.max(), -600)
-    sums = frame.at(factors, magnitudes=True) @ np.exp2(cols)
+    sums = frame.thin_at(factors, magnitudes=True) @ np.exp2(cols)
     return Frame(frame.problem, frame.rows - np.frexp(sums)[1], frame.cols + cols)
 
 

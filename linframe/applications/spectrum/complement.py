@@ -5,12 +5,13 @@ series with the same eigenvalues near the point. Its entries come from cancellat
 formed in twice the working precision. They are then accurate as floats, however tiny.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from linframe.applications.spectrum.frame import Frame, precise_sum
+from linframe.applications.spectrum.frame import Frame, precise_sum, span_of
 from linframe.support.arrays import Array
 from linframe.support.doubled import Doubled, two_sum
 from linframe.support.matrices import Factors, Matrix, product
@@ -25,7 +26,11 @@ class Core:
         self.free_rows, self.free_cols = free_rows, free_cols
         self.rows, self.cols = (_others(free, A.shape[0]) for free in (free_rows, free_cols))
         self.matrix = A[self.rows][:, self.cols]
-        self._factors = Factors(self.matrix)
+
+    @cached_property
+    def factors(self) -> Factors:
+        """Those of the ``matrix``."""
+        return Factors(self.matrix)
 
     @staticmethod
     def beside(A: Matrix, right: Array, left: Array) -> "Core":
@@ -36,7 +41,7 @@ class Core:
     def solve(self, B: Array, *, adjoint: bool = False) -> Array:
         """The X that is zero at the free columns and has A X = B in the other rows."""
         given, found = (self.cols, self.rows) if adjoint else (self.rows, self.cols)
-        part = self._factors.solve(B[given], adjoint=adjoint)
+        part = self.factors.solve(B[given], adjoint=adjoint)
         X = np.zeros(B.shape, part.dtype)
         X[found] = part
         return X
@@ -62,7 +67,7 @@ def complement(frame: Frame, series: Doubled, core: Core) -> Complement:
     """The Schur complement, to as many terms as ``series`` has rows."""
     used = np.flatnonzero(series.high.any(axis=1))
     right, residuals = _right_series(frame, series, core)
-    terms = {i: frame.at(series.high[i]) for i in used}
+    terms = {i: frame.thin_at(series.high[i]) for i in used}
     left = np.zeros_like(right)
     left[0, core.free_rows] = np.eye(len(core.free_rows))
     for j in range(len(left)):
@@ -71,7 +76,7 @@ def complement(frame: Frame, series: Doubled, core: Core) -> Complement:
     V, W = abs(right), abs(left).swapaxes(1, 2)
     spread = np.zeros_like(V)
     for i in used:
-        bounds = frame.at(series.high[i], magnitudes=True)
+        bounds = frame.thin_at(series.high[i], magnitudes=True)
         for j in range(i, len(V)):
             spread[j] += bounds @ V[j - i]
     F = residuals[:, core.free_rows]
@@ -87,27 +92,37 @@ def _right_series(frame: Frame, series: Doubled, core: Core) -> tuple[Array, Arr
     dtype = np.result_type(series.high, frame.tall.dtype)
     right, residuals = np.zeros((2, count, n, g), dtype)
     right[0, core.free_cols] = np.eye(g)
-    first, A = series.at(np.s_[0, :, None, None]), frame.at(series.high[0])
+    A = frame.thin_at(series.high[0])
     # What the coefficients found so far add to each later one of P·right.
     known = Doubled(*np.zeros((2, count, n, g), dtype))
     for j in range(count):
         V = right[j] - core.solve(known.high[j] + product(A, right[j]))
-        low = np.zeros_like(V)
+        low, span = np.zeros_like(V), span_of(series.high[: count - j])
         for _ in range(_REFINEMENTS):
             V, low = two_sum(V, low)
-            products = frame.precise_products(V)
-            R = precise_sum(first, products).plus(known.at(j)).high
+            products = frame.precise_products(V, span)
+            R = series_term(series, 0, products, span).plus(known.at(j)).high
             low = -core.solve(R)
             if (abs(low).max(axis=0) <= 1e-14 * abs(V).max(axis=0)).all():
                 break
         right[j], residuals[j] = V + low, R + product(A, low)
         later = 1 + np.flatnonzero(series.high[1 : count - j].any(axis=1))
         if len(later):
-            products.low[:] += frame.products(low)
-        for i in later:
-            term = precise_sum(series.at(np.s_[i, :, None, None]), products)
+            products.low[:] += frame.products(low, span)
+        for i in later.tolist():
+            term = series_term(series, i, products, span)
             known.high[j + i], known.low[j + i] = term.plus(known.at(j + i))
     return right, residuals
+
+
+def series_term(series: Doubled, i: int, products: Doubled, span: slice) -> Doubled:
+    """The coefficient of τⁱ in P times some vectors, from their products with a span of B_k."""
+    high, low = series.at(np.s_[i, span])
+    k = abs(high).argmax()
+    # A single power of two, as at 0 and ∞ in monomials, multiplies without error.
+    if np.count_nonzero([high.real, high.imag, low]) == 1 and np.frexp(abs(high[k]))[0] == 0.5:
+        return two_sum(*(part[k] * high[k] for part in products))
+    return precise_sum(series.at(np.s_[i, span, None, None]), products)
 
 
 def convolved(first: Array, second: Array) -> Array:

@@ -21,15 +21,15 @@ from linframe.applications.spectrum.complement import (
     convolved,
     nearly_null,
     pivot_order,
+    series_term,
     stacked,
 )
-from linframe.applications.spectrum.frame import Frame, Problem, precise_sum
+from linframe.applications.spectrum.frame import Frame, Problem, span_of
 from linframe.applications.spectrum.parts import Local, Part, Pinned
 from linframe.polynomial import MONOMIAL
 from linframe.support.arrays import EPS, Array, times_power_of_two
 from linframe.support.doubled import Doubled
-from linframe.support.kernels import lapack
-from linframe.support.matrices import Matrix, entries, scaled
+from linframe.support.matrices import Factors, Matrix, dense, entries, scaled
 
 ROUNDING = 4 * EPS
 # P(λ) is often a product of rounded factors when it is singular for every λ.
@@ -53,7 +53,9 @@ class End(NamedTuple):
 def is_plainly_regular(frame: Frame, point: complex) -> bool:
     """Whether P is far from singular at the point, even in a frame that was not made for it."""
     factors = frame.series(point, 1)[0].high[0]
-    return frame.problem.dense and _is_well_conditioned(frame.at(factors), abs(factors).sum())
+    if not frame.problem.dense or not (A := frame.at(factors)).any(axis=0).all():
+        return False
+    return Factors(A).are_well_conditioned(abs(factors).sum())
 
 
 def is_singular(problem: Problem, points: Array) -> bool:
@@ -143,8 +145,8 @@ def _smith_form(
             dropped = [(abs(W[0].T) @ D @ abs(V[0]), before) for D, before in dropped]
             bounds += noise * (2 / tol)
         else:
-            F = np.array([_dense(frame.at(row)) for row in series.high])
-            bounds = np.array([_dense(frame.at(row, magnitudes=True)) for row in series.high])
+            F = np.array([dense(frame.at(row)) for row in series.high])
+            bounds = np.array([dense(frame.at(row, magnitudes=True)) for row in series.high])
             error = np.zeros(F.shape[1:])
             if right is None or left is None:
                 right, left = np.zeros_like(F), np.eye(len(error))
@@ -175,16 +177,17 @@ def _core(A: Matrix, bounds: Matrix, tol: float) -> Core:
         )
     significant = abs(A) > tol * bounds
     rows, cols = np.flatnonzero(significant.any(axis=1)), np.flatnonzero(significant.any(axis=0))
-    block = A[np.ix_(rows, cols)]
-    if len(rows) and not (len(rows) == len(cols) and _is_well_conditioned(block, size)):
-        order, pivots = pivot_order(block)
-        rank = np.count_nonzero(pivots > max(1e-8 * pivots[0], 1e-13 * size * n**0.5))
-        if rank:
-            cols = np.sort(cols[order[:rank]])
-            rows = rows[pivot_order(A[np.ix_(rows, cols)].T)[0][:rank]]
-        else:
-            ratios = abs(A) / np.where(significant, bounds, np.inf)
-            rows, cols = (np.array([i]) for i in divmod(ratios.argmax(), n))
+    if len(rows) == len(cols):
+        core = Core(A, np.setdiff1d(everything, rows), np.setdiff1d(everything, cols))
+        if not len(rows) or core.factors.are_well_conditioned(size):
+            return core
+    order, pivots = pivot_order(A[np.ix_(rows, cols)])
+    if rank := np.count_nonzero(pivots > max(1e-8 * pivots[0], 1e-13 * size * n**0.5)):
+        cols = np.sort(cols[order[:rank]])
+        rows = rows[pivot_order(A[np.ix_(rows, cols)].T)[0][:rank]]
+    else:
+        ratios = abs(A) / np.where(significant, bounds, np.inf)
+        rows, cols = (np.array([i]) for i in divmod(ratios.argmax(), n))
     return Core(A, np.setdiff1d(everything, rows), np.setdiff1d(everything, cols))
 
 
@@ -199,15 +202,6 @@ def _sparse_null_spaces(A: Matrix) -> tuple[Array, Array]:
         count *= 2
 
 
-def _is_well_conditioned(A: Array, size: float) -> bool:
-    factors, _, info = lapack("getrf", A)(A)
-    return not info and bool(lapack("gecon", A)(factors, size)[0] > 1e-10)
-
-
-def _dense(A: Matrix) -> Array:
-    return A if isinstance(A, np.ndarray) else np.asarray(A.toarray())
-
-
 def _pinned(frame: Frame, point: complex, chains: list[Chains]) -> Pinned:
     """The chains as an invariant pair, each vector after those that it depends on."""
     stacks, residuals = [], []
@@ -218,9 +212,10 @@ def _pinned(frame: Frame, point: complex, chains: list[Chains]) -> Pinned:
         totals = Doubled(*np.zeros((2, *right.shape), right.dtype))
         used = np.flatnonzero(series.high.any(axis=1))
         for j, vectors in enumerate(right):
-            products = frame.precise_products(vectors)
+            span = span_of(series.high[: len(right) - j])
+            products = frame.precise_products(vectors, span)
             for i in used[used < len(right) - j]:
-                term = precise_sum(series.at(np.s_[i, :, None, None]), products)
+                term = series_term(series, i, products, span)
                 totals.high[j + i], totals.low[j + i] = term.plus(totals.at(j + i))
         residuals += list(totals.high)
     return Pinned(np.concatenate(stacks, axis=2), np.hstack(residuals))

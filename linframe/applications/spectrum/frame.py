@@ -89,6 +89,16 @@ class Problem:
         return all(map(matrices.is_symmetric, self.coefficients))
 
     @property
+    def thin(self) -> "Problem":
+        """The same, stored as a sparse matrix if few entries are nonzero."""
+        return self._sparse or self
+
+    @cached_property
+    def _sparse(self) -> "Problem | None":
+        tall = matrices.thinned(self.tall) if self.uncertain is None else self.tall
+        return None if tall is self.tall else attrs.evolve(self, tall=tall)
+
+    @property
     def coefficients(self) -> list[Matrix]:
         """A₀, …, A_d."""
         return [self.tall[k * self.n : (k + 1) * self.n] for k in range(self.grade + 1)]
@@ -101,8 +111,9 @@ class Problem:
 
     def row_exponents(self, cols: Array) -> Array:
         """At [k, i], the largest exponent in row i of A_k, once its columns are scaled."""
-        exponents = self.exponents + matrices.along_columns(self.tall, cols.astype(np.int32))
-        return matrices.row_maxima(self.tall, exponents, ABSENT).reshape(-1, self.n)
+        thin = self.thin
+        exponents = thin.exponents + matrices.along_columns(thin.tall, cols.astype(np.int32))
+        return matrices.row_maxima(thin.tall, exponents, ABSENT).reshape(-1, self.n)
 
     def values(self, points: Array) -> Values:
         """The basis at finite points t."""
@@ -178,8 +189,8 @@ class Frame:
 
     @cached_property
     def tall(self) -> Matrix:
-        """B₀, …, B_d, one below the other."""
-        return self._scaled(self.problem.tall)
+        """B₀, …, B_d, one below the other, stored as the ``thin`` problem is."""
+        return self._scaled(self.problem.thin.tall)
 
     @cached_property
     def blocks(self) -> list[tuple[int, Matrix]]:
@@ -197,11 +208,7 @@ class Frame:
     @cached_property
     def sliced(self) -> Sliced:
         """``tall``, ready for precise products."""
-        return Sliced(self._thin)
-
-    @cached_property
-    def _thin(self) -> Matrix:
-        return matrices.thinned(self.tall)
+        return Sliced(self.tall)
 
     def _scaled(self, tall: Matrix) -> Matrix:
         rows = (self.rows - self.levels[:, None]).ravel()
@@ -258,7 +265,12 @@ class Frame:
         return self.levels + np.arange(len(self.levels)) * self.problem.variable
 
     def at(self, factors: Array, *, magnitudes: bool = False) -> Matrix:
-        """Σ factors[k]·B_k, or the bounds on its entries."""
+        """Σ factors[k]·B_k, or the bounds on its entries, stored as P is."""
+        A = self.thin_at(factors, magnitudes=magnitudes)
+        return matrices.dense(A) if self.problem.dense else A
+
+    def thin_at(self, factors: Array, *, magnitudes: bool = False) -> Matrix:
+        """The same, stored as suits products."""
         tall, n = self.tall, self.problem.n
         if magnitudes:
             tall, factors = self.magnitudes, abs(factors)
@@ -266,18 +278,25 @@ class Frame:
             factors = factors.real
         if isinstance(tall, np.ndarray):
             return (factors @ tall.reshape(-1, n * n)).reshape(n, n)
-        total = scipy.sparse.csr_array((n, n))
+        total = scipy.sparse.csr_array((n, n), dtype=np.result_type(factors, tall.dtype))
         for k in np.flatnonzero(factors):
             total = total + factors[k] * tall[k * n : (k + 1) * n]
         return total
 
-    def products(self, X: Array) -> Array:
-        """B_k X at [k]."""
-        return product(self._thin, X).reshape(-1, *X.shape)
+    def products(self, X: Array, span: slice | None = None) -> Array:
+        """B_k X at [k], or for a span of k alone."""
+        tall = self.tall if span is None else self.tall[self._rows_of(span)]
+        return product(tall, X).reshape(-1, *X.shape)
 
-    def precise_products(self, X: Array, *, rough: bool = False) -> Doubled:
+    def precise_products(
+        self, X: Array, span: slice | None = None, *, rough: bool = False
+    ) -> Doubled:
         """The same in about twice the working precision."""
-        return Doubled(*(part.reshape(-1, *X.shape) for part in self.sliced.times(X, rough=rough)))
+        parts = self.sliced.times(X, span and self._rows_of(span), rough=rough)
+        return Doubled(*(part.reshape(-1, *X.shape) for part in parts))
+
+    def _rows_of(self, span: slice) -> slice:
+        return slice(span.start * self.problem.n, span.stop * self.problem.n)
 
     def apply(self, factors: Array, X: Array) -> Array:
         """Column j is Σ_k factors[k, j]·B_k·X[:, j]."""
@@ -286,9 +305,7 @@ class Frame:
     def apply_adjoint(self, factors: Array, Y: Array, *, magnitudes: bool = False) -> Array:
         """The same with the adjoints of those sums."""
         stack = (factors[:, None] * Y.conj()).reshape(-1, Y.shape[1])
-        return product(
-            (matrices.thinned(self.magnitudes) if magnitudes else self._thin).T, stack
-        ).conj()
+        return product((self.magnitudes if magnitudes else self.tall).T, stack).conj()
 
     def residuals(self, weights: Weights, X: Array, *, rough: bool = False) -> tuple[Array, Array]:
         """The columns P(t)x, in spite of the cancellation, and the columns P′(t)x."""
@@ -318,6 +335,12 @@ class Frame:
         """At [i, j], about the largest term in row i of P at point j."""
         maxima = np.ldexp(1.0, np.maximum(self._row_exponents - self.levels[:, None], -1100))
         return np.asarray(maxima.T @ sizes + 1e-290)
+
+
+def span_of(factors: Array) -> slice:
+    """The least span of k that holds every nonzero factor in these rows, and at least one k."""
+    used = np.flatnonzero(factors.any(axis=0))
+    return slice(used[0], used[-1] + 1) if len(used) else slice(0, 1)
 
 
 def combined(factors: Array, products: Array) -> Array:

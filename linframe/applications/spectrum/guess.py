@@ -5,7 +5,6 @@ P(t)e = r for all eigenvalues at once, whether or not there is a basis of eigenv
 """
 
 import math
-from collections.abc import Iterator
 from functools import cached_property
 
 import attrs
@@ -14,6 +13,7 @@ import scipy.linalg
 
 from linframe.applications.spectrum.frame import Frame, Weights
 from linframe.applications.spectrum.parts import Part
+from linframe.applications.spectrum.quotient import Quotient
 from linframe.applications.spectrum.shifted import Shifted, home_exponent
 from linframe.polynomial import MONOMIAL
 from linframe.support.arrays import Array, Mask
@@ -48,13 +48,16 @@ def best_shift(frame: Frame, exponent: int, sizes: Array, taken: list[complex]) 
 
 @attrs.frozen(eq=False, slots=False)
 class Guess:
-    """T = D Z G U (D Z G)⁻¹: D is diagonal, Z unitary, G made of 2×2 rotations, U triangular.
+    """T′ = D Z G U (D Z G)⁻¹: D is diagonal, Z unitary, G made of 2×2 rotations, U triangular.
 
-    ``homes`` are the places on U's diagonal of the eigenvalues that are to be refined.
+    T′ is T's ``Quotient``, and the couplings are T₁₂ D Z for each of its echelons. ``homes`` are
+    the places on U's diagonal of the eigenvalues that are to be refined.
     """
 
     operator: Shifted
     homes: Array
+    _quotient: Quotient
+    _couplings: dict[int, Array]
     _scales: Array
     _unitary: Array
     _rotations: tuple[Array, Array, Array]
@@ -63,28 +66,22 @@ class Guess:
     @classmethod
     def of(cls, operator: Shifted, ends: list[Part]) -> "Guess | None":
         """The Schur form, whose leading part holds the chains at 0 and ∞; None if LAPACK fails."""
-        T = operator.matrix()
+        quotient, n = Quotient(operator, ends), operator.frame.problem.n
+        T = operator.columns(quotient.kept)
+        couplings = {k: T[k * n + echelon.pivots] for k, echelon in quotient.echelons.items()}
+        T, count = quotient.reduced(T), quotient.chains.shape[1]
         if not np.isfinite(T).all():
             return None
         T, _, _, scales, _ = lapack("gebal", T)(T, scale=1, permute=0, overwrite_a=1)
-        known = [operator.embedded(end.frame, end.pinned.stack) for end in ends if end.pinned]
-        count = sum(W.shape[1] for W in known)
+        scales = scales[:, None]
         try:
-            if count:
-                W = np.hstack(known) / scales[:, None]
-                Z = scipy.linalg.qr(W, check_finite=False)[0]
-                U = Z.conj().T @ T @ Z
-                S, Q = scipy.linalg.schur(U[count:, count:], check_finite=False)
-                U[:count, count:] = U[:count, count:] @ Q
-                U, Z[:, count:] = np.triu(U), Z[:, count:] @ Q
-                U[count:, count:] = S
-            else:
-                with scipy_alone(len(T)):
-                    U, Z = scipy.linalg.schur(T, overwrite_a=True, check_finite=False)
+            with scipy_alone(len(T)):
+                U, Z = _schur(T, quotient.chains / scales)
         except np.linalg.LinAlgError:
             return None
-        rotations, U = _triangular(U)
-        return cls(operator, np.arange(count, len(U)), scales[:, None], Z, rotations, U)
+        couplings = {k: C * scales.T @ Z for k, C in couplings.items()}
+        homes = np.arange(count, len(U))
+        return cls(operator, homes, quotient, couplings, scales, Z, *_triangular(U))
 
     @property
     def values(self) -> Array:
@@ -106,7 +103,9 @@ class Guess:
         )
         V[homes, columns] = 1
         V = _rotated(V, self._rotations, 1)
-        return product(self._exit, V) if left else self._blocks(V, self._largest_blocks(V))
+        if left:
+            return product(self._exit, V)
+        return self._blocks(V, thetas, self._largest_blocks(V, thetas))
 
     def solve(
         self, points: Array, weights: Weights, R: Array, members: Mask, *, adjoint: bool = False
@@ -114,48 +113,94 @@ class Guess:
         """As ``Resolvent`` describes."""
         mixtures, columns = self.operator.mixtures(points, weights), np.arange(len(points))
         # The solution for T is ψ ⊗ e, so its largest block tells e.
-        blocks = abs(mixtures).argmax(axis=0)
+        blocks, thetas = abs(mixtures).argmax(axis=0), self.operator.thetas(points)
         R = R / mixtures[blocks, columns].conj() if adjoint else R / mixtures[blocks, columns]
         if adjoint:
-            B = np.empty((len(self._triangle), len(points)), complex)
-            for rows, chosen in self._split(blocks):
-                B[:, chosen] = product(rows.conj().T, R[:, chosen])
+            B, direct = self._from_blocks(R, thetas, blocks)
         else:
             B = product(self._exit.conj().T, R).astype(complex, copy=False)
         skipped = np.zeros(B.shape, bool)
         skipped[self.homes] = members
-        B, thetas = _rotated(B, self._rotations, -1), self.operator.thetas(points)
-        V = _rotated(
-            triangular_solve(self._triangle, thetas, B, skipped, adjoint), self._rotations, 1
+        V = triangular_solve(
+            self._triangle, thetas, _rotated(B, self._rotations, -1), skipped, adjoint
         )
-        return product(self._exit, V) if adjoint else self._blocks(V, blocks)
+        V = _rotated(V, self._rotations, 1)
+        return product(self._exit, V) + direct if adjoint else self._blocks(V, thetas, blocks, R)
 
-    def _largest_blocks(self, V: Array) -> Array:
-        """Which block of each column of D·Z·V is the largest, as random combinations show."""
+    def _largest_blocks(self, V: Array, thetas: Array) -> Array:
+        """Which block of each eigenvector of T is the largest, as random combinations show."""
+        problem = self.operator.frame.problem
+        probes = np.random.default_rng(0).standard_normal((min(problem.n, 3), problem.n))
+        rows = np.vstack(
+            [probes[:, places] @ B for places, B in map(self._rows, range(problem.grade))]
+        )
+        sums = product(rows, V).reshape(problem.grade, -1, V.shape[1])
+        for k, echelon in self._quotient.echelons.items():
+            rows = echelon.inner(probes.T).conj().T @ self._couplings[k]
+            sums[k] += product(rows, V) * _inverses(thetas - echelon.theta)
+        return np.asarray(abs(sums).max(axis=1).argmax(axis=0))
+
+    def _blocks(self, V: Array, thetas: Array, blocks: Array, R: Array | None = None) -> Array:
+        """The named blocks of the solutions for T, from those V for U; R holds their residuals."""
         n = self.operator.frame.problem.n
-        probes = np.random.default_rng(0).standard_normal((min(n, 3), n))
-        rows = probes @ (self._scales * self._unitary).reshape(-1, n, len(V))
-        sizes = abs(product(rows.reshape(-1, len(V)), V)).reshape(len(rows), -1, V.shape[1])
-        return np.asarray(sizes.max(axis=1).argmax(axis=0))
-
-    def _blocks(self, V: Array, blocks: Array) -> Array:
-        """Of each column of D·Z·V, the block that is named."""
-        X = np.empty((self.operator.frame.problem.n, V.shape[1]), complex)
-        for rows, chosen in self._split(blocks):
-            X[:, chosen] = product(rows, V[:, chosen])
+        X = np.zeros((n, V.shape[1]), complex)
+        for k in np.unique(blocks).tolist():
+            chosen, (places, rows) = blocks == k, self._rows(k)
+            if (echelon := self._quotient.echelons.get(k)) is None:
+                X[:, chosen] = product(rows, V[:, chosen])
+                continue
+            factors = product(self._couplings[k], V[:, chosen])
+            if R is not None:
+                factors += self.operator.entering(R[:, chosen])[k * n + echelon.pivots]
+            block = echelon.combined(factors * _inverses(thetas[chosen] - echelon.theta))
+            block[places] += product(rows, V[:, chosen])
+            X[:, chosen] = block
         return X
 
-    def _split(self, blocks: Array) -> Iterator[tuple[Array, Mask]]:
-        """Each block row of D·Z that is named, and for which columns."""
-        n = self.operator.frame.problem.n
-        for k in np.unique(blocks):
-            rows = np.s_[k * n : (k + 1) * n]
-            yield self._scales[rows] * self._unitary[rows], blocks == k
+    def _from_blocks(self, R: Array, thetas: Array, blocks: Array) -> tuple[Array, Array]:
+        """The adjoints of ``_blocks``, as a map of V and as one of the residuals."""
+        problem = self.operator.frame.problem
+        B, direct = np.empty((len(self._triangle), R.shape[1]), complex), np.zeros(R.shape, complex)
+        for k in np.unique(blocks).tolist():
+            chosen, (places, rows) = blocks == k, self._rows(k)
+            B[:, chosen] = product(rows.conj().T, R[:, chosen][places])
+            if (echelon := self._quotient.echelons.get(k)) is not None:
+                W = np.zeros((problem.n * problem.grade, chosen.sum()), complex)
+                factors = (
+                    echelon.inner(R[:, chosen]) * _inverses(thetas[chosen] - echelon.theta).conj()
+                )
+                W[k * problem.n + echelon.pivots] = factors
+                B[:, chosen] += product(self._couplings[k].conj().T, factors)
+                direct[:, chosen] = self.operator.leaving(W)
+        return B, direct
+
+    def _rows(self, k: int) -> tuple[Array | slice, Array]:
+        """The places of block k that the quotient keeps, and their rows of D·Z."""
+        span, echelon = self._quotient.span(k), self._quotient.echelons.get(k)
+        places = slice(None) if echelon is None else echelon.others
+        return places, self._scales[span] * self._unitary[span]
 
     @cached_property
     def _exit(self) -> Array:
         """Takes left vectors of the Schur form to those of P. Its adjoint brings residuals in."""
-        return self.operator.leaving(self._unitary / self._scales)
+        return self.operator.leaving(self._quotient.lifted(self._unitary / self._scales))
+
+
+def _inverses(gaps: Array) -> Array:
+    return np.where(gaps == 0, 0, 1 / gaps)
+
+
+def _schur(T: Array, W: Array) -> tuple[Array, ...]:
+    """The Schur form and vectors of T, beginning with the invariant subspace that W spans."""
+    if not (count := W.shape[1]):
+        return tuple(scipy.linalg.schur(T, overwrite_a=True, check_finite=False))
+    Z: Array = scipy.linalg.qr(W, check_finite=False)[0]
+    U = Z.conj().T @ T @ Z
+    S, Q = scipy.linalg.schur(U[count:, count:], check_finite=False)
+    U[:count, count:] = U[:count, count:] @ Q
+    U, Z[:, count:] = np.triu(U), Z[:, count:] @ Q
+    U[count:, count:] = S
+    return U, Z
 
 
 def _triangular(U: Array) -> tuple[tuple[Array, Array, Array], Array]:

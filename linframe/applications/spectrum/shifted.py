@@ -17,7 +17,7 @@ import numpy as np
 from linframe.applications.spectrum.frame import Frame, Problem, Weights
 from linframe.polynomial import MONOMIAL
 from linframe.support.arrays import Array, times_power_of_two
-from linframe.support.matrices import Factors, product
+from linframe.support.matrices import Factors, dense, product
 
 
 def home_exponent(problem: Problem) -> int:
@@ -84,14 +84,20 @@ class Shifted:
         size = float(abs(self.times(V)).max())
         return size if np.isfinite(size) else np.inf
 
-    def matrix(self) -> Array:
-        """T itself."""
+    def columns(self, places: Array) -> Array:
+        """Some columns of T itself."""
         d, n, _ = self._shape
-        B = np.tensordot(self._inner, self.frame.tall.reshape(d + 1, n, n), (0, 0))
-        solved = self._factors.solve(B.swapaxes(0, 1).reshape(n, d * n))
-        T = np.multiply.outer(-self._gain, solved).reshape(d, n, d, n)
-        T[:, np.arange(n), :, np.arange(n)] += self._outer
-        return np.asarray(T.reshape(d * n, d * n))
+        blocks, within = divmod(places, n)
+        B = np.tensordot(dense(self.frame.tall).reshape(d + 1, n, n), self._inner, (0, 0))
+        T = np.multiply.outer(-self._gain, self._factors.solve(B[:, within, blocks]))
+        T[:, within, np.arange(len(places))] += self._outer[:, blocks]
+        return np.asarray(T.reshape(d * n, -1))
+
+    def sole_block(self, point: complex) -> tuple[int, int] | None:
+        """The places of the only nonzero entries of φ(t) and of ψ = K_a φ(t), if they have one."""
+        terms = np.flatnonzero(self.frame.series(point, 1)[0].high[0])
+        blocks = np.flatnonzero(self._a[:, terms].any(axis=1))
+        return (int(terms[0]), int(blocks[0])) if len(terms) == len(blocks) == 1 else None
 
     def times(self, V: Array) -> Array:
         """T·V."""
