@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 import scipy.linalg
 
-from linframe.applications.spectrum.frame import ABSENT, Frame
+from linframe.applications.spectrum.frame import ABSENT, Frame, Problem
 from linframe.applications.spectrum.parts import rescaled
 from linframe.polynomial import MONOMIAL, Basis
 from linframe.support.arrays import Array, times_power_of_two
@@ -28,6 +28,13 @@ class Norm(NamedTuple):
     def plain(cls, weights: Array, n: int) -> Self:
         """In the units in which P was given."""
         return cls(weights, *np.zeros((2, n), int))
+
+    def exponents(self, problem: Problem) -> Array:
+        """log₂ of the entries of D for ΔP = P."""
+        exponents = problem.exponents.reshape(-1, problem.n, problem.n) + self.cols
+        return np.hstack(
+            tuple(exponents + self.rows[:, None] - np.frexp(self.weights)[1][:, None, None])
+        )
 
     def change(self, D: Array) -> Array:
         """The coefficients of ΔP."""
@@ -166,24 +173,23 @@ def _real_gram(Y: Array, Z: Array, mirrored: Array) -> Array:
 class Explicit:
     """The same conditions, written out entry by entry. That is slow, but survives mixed units.
 
-    With ``sizes``, each entry of D counts in the norm as if 2^sizes were one.
+    With ``sizes``, each entry of D counts in the norm as if 2^sizes were one, and one whose size is
+    absent stays zero.
     """
 
     def __init__(self, Y: Array, Z: Array, mirrored: Array | None, sizes: Array | None) -> None:
-        self._mirrored, self._sizes = mirrored, np.zeros((len(Y), len(Z)), int)
-        if sizes is not None:
-            self._sizes = np.where(sizes < -ABSENT // 2, sizes, ABSENT)
-        A, self._shifts = rescaled(
-            (Y.conj()[:, None] * Z).reshape(-1, Y.shape[1]), self._sizes.ravel()
-        )
-        self._columns = Columns(self._parts(A), graded=sizes is None)
+        graded, sizes = sizes is None, np.zeros((len(Y), len(Z)), int) if sizes is None else sizes
+        self._mirrored, self._free = mirrored, abs(sizes) < -ABSENT // 2
+        self._sizes, (rows, cols) = sizes[self._free], np.nonzero(self._free)
+        A, self._shifts = rescaled(Y.conj()[rows] * Z[cols], self._sizes)
+        self._columns = Columns(self._parts(A), graded=graded)
 
     def solve(self, r: Array) -> Array:
         """The least D."""
         F = self._columns.factor(self._parts(times_power_of_two(r, -self._shifts)[None]))
-        return times_power_of_two(
-            (F @ self._columns.Q.conj().T).reshape(self._sizes.shape), self._sizes
-        )
+        D = np.zeros(self._free.shape, F.dtype)
+        D[self._free] = times_power_of_two((self._columns.Q @ F[0].conj()).conj(), self._sizes)
+        return D
 
     def _parts(self, A: Array) -> Array:
         return A if self._mirrored is None else np.hstack([A.real, A.imag[:, self._mirrored]])

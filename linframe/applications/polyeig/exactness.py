@@ -19,7 +19,7 @@ from linframe.applications.polyeig.conditions import (
     envelope,
     real_columns,
 )
-from linframe.applications.spectrum.frame import Frame
+from linframe.applications.spectrum.frame import ABSENT, Frame
 from linframe.applications.spectrum.parts import Part, Pinned, Resolvent, larger_groups, real_phases
 from linframe.support.arrays import Array, times_power_of_two
 from linframe.support.matrices import product
@@ -28,8 +28,8 @@ _AIM = 1e-25
 _STEPS = 12
 
 # By Gram's matrix; with care for small rows; with every condition written out; and so, with each
-# entry of ΔP weighed by how large it can be before it matters to some eigenvalue.
-Method = Literal["gram", "graded", "explicit", "entrywise"]
+# entry of ΔP weighed by how large it can be before it matters to some eigenvalue, or by that of P.
+Method = Literal["gram", "graded", "explicit", "entrywise", "pattern"]
 
 
 class Attempt(NamedTuple):
@@ -46,7 +46,8 @@ def attempted(
     """The least ΔP in this norm, as exact as the iteration can make it."""
     sides, fixed = [Side(batch, norm) for batch in movable], [_Fixed(*p, norm) for p in pinned]
     problem = (movable[0].frame if movable else pinned[0][0]).problem
-    solver = _Solver(sides, fixed, problem.real, method)
+    sizes = norm.exponents(problem) if method == "pattern" else None
+    solver = _Solver(sides, fixed, problem.real, method, sizes)
     D = np.zeros((problem.n, problem.n * len(norm.weights)), float if problem.real else complex)
     before = math.inf
     for _ in range(_STEPS):
@@ -80,10 +81,14 @@ class Movable:
         self._resolvent, self._members = resolvent, part.groups[:, None] == part.groups[chosen]
         self._real = self.frame.problem.real & (self._points.imag == 0)
         # A condition for each right vector, with each left vector of its group.
-        self.columns, rows = np.nonzero(self._members.T)
-        self.Y = part.left[:, rows]
-        self.complex = (part.values[rows].imag != 0) | (self._points[self.columns].imag != 0)
-        self._groups = larger_groups(part.groups[chosen])
+        self.columns, self._rows = np.nonzero(self._members.T)
+        self.complex = (part.values.imag != 0)[self._rows] | (self._points.imag != 0)[self.columns]
+        self._left, self._groups = part.left, larger_groups(part.groups[chosen])
+
+    @cached_property
+    def Y(self) -> Array:
+        """The left vector of each condition."""
+        return self._left[:, self._rows]
 
     def solve(self, R: Array) -> Array:
         E = self._resolvent.solve(self._points, self._weights, R, self._members)
@@ -98,8 +103,8 @@ class Movable:
     @cached_property
     def pinned(self) -> Pinned:
         """With the vectors that leave the least residuals."""
-        bases = [np.linalg.qr(self.Y[:, self.columns == group[0]])[0] for group in self._groups]
-        Y = self.Y[:, np.unique(self.columns, return_index=True)[1]]
+        bases = [np.linalg.qr(self._left[:, self._members[:, g[0]]])[0] for g in self._groups]
+        Y = self._left[:, self._members.argmax(axis=0)]
         Y, E, R = Y / np.linalg.norm(Y, axis=0), np.zeros(self.X.shape), self.R
         for _ in range(3):
             rest = R - Y * (Y.conj() * R).sum(axis=0)
@@ -174,7 +179,14 @@ class _Fixed:
 class _Solver:
     """Gives the least step that cancels the demands."""
 
-    def __init__(self, sides: list[Side], fixed: list[_Fixed], real: bool, method: Method) -> None:
+    def __init__(
+        self,
+        sides: list[Side],
+        fixed: list[_Fixed],
+        real: bool,
+        method: Method,
+        sizes: Array | None,
+    ) -> None:
         self._real, self._pinned = real, None
         joint = method in ("explicit", "entrywise")
         if fixed and not joint:
@@ -191,11 +203,18 @@ class _Solver:
         if self._pinned:
             for _ in range(2):
                 Z = Z - product(self._pinned.Q, product(self._pinned.Q.conj().T, Z))
+            # Of an eigenvalue near pinned ones little may be left, but that little is accurate
+            # in the coefficients which they do not touch.
+            lengths = np.linalg.norm(Z, axis=0)
+            clean = np.linalg.norm(Z[~self._pinned.Q.any(axis=1)], axis=0) > lengths / 100
+            right = np.where(clean, right / abs(right) / lengths, right)
+            self._factors = -left.conj() * right
         arguments = Y * left, Z * right, complex if real else None
-        sizes = None
+        if sizes is not None and self._pinned:
+            sizes = np.where(self._pinned.Q.any(axis=1), ABSENT, sizes)
         if method == "entrywise":
             sizes = np.min([each.conversion.limits(each.stack) for each in everything], axis=0)
-        self._free = Explicit(*arguments, sizes) if joint else Gram(*arguments)
+        self._free = Explicit(*arguments, sizes) if joint or sizes is not None else Gram(*arguments)
 
     def step(self, movable: list[Array], fixed: list[Array]) -> Array:
         if not self._pinned:

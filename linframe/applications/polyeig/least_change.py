@@ -5,11 +5,13 @@ large groups keep their vectors instead.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
+from linframe.analysis.weights import weighted_norm
 from linframe.applications.polyeig.conditions import Conversion, Norm, envelope
 from linframe.applications.polyeig.exactness import Attempt, Movable, Side, attempted
 from linframe.applications.spectrum.complete import first_frame
@@ -20,9 +22,15 @@ from linframe.support.arrays import Array, frobenius, times_power_of_two
 
 # The relative residual that counts as exact.
 _EXACT = 3e-25
+_FAITHFUL, _ROUNDING = 1e-17, 1e-15
 _LARGEST_GROUP = 4
 # The most entries that the conditions may have when they are written out.
 _EXPLICIT = 10_000_000
+
+_SUBSTITUTE = "solving in a better scaled norm; a smaller ΔP may exist"
+_UNFAITHFUL = (
+    "; it is exact relative to the norms of the coefficients, but not to their small entries"
+)
 
 
 class Change(NamedTuple):
@@ -36,11 +44,13 @@ class LeastChange:
     """The conditions of a whole spectrum, with accurate left vectors for each part."""
 
     def __init__(self, parts: list[Part], lefts: list[Array], norms: Array) -> None:
-        self._parts = [
-            attrs.evolve(part, left=left) for part, left in zip(parts, lefts, strict=True)
-        ]
         self._problem = parts[0].frame.problem
         self._envelope = envelope(norms, self._problem.basis)
+        self._parts = [
+            each
+            for part, left in zip(parts, lefts, strict=True)
+            for each in self._sharpened(attrs.evolve(part, left=left))
+        ]
         self._movable, self._pinned = _sorted_out(self._parts)
 
     def lower_bound(self, weights: Array) -> float:
@@ -59,19 +69,42 @@ class LeastChange:
         weights = weights * (self._envelope > 0)  # Its eigenvalues hold a zero end coefficient.
         norm, attempts = Norm.plain(weights, self._problem.n), []
         for method in ("gram", "explicit") if self._small else ("gram",):
-            attempts.append(attempted(norm, self._movable, self._pinned, method))
-            error = attempts[-1].error
-            if error <= _EXACT or (error <= 1e-22 and self._is_exact_as_given(attempts[-1])):
+            pairs = (self._movable, self._pinned) if method == "gram" else self._finest
+            attempts.append(attempted(norm, *pairs, method))
+            if self._is_faithful(attempts[-1]):
                 held = ", with the vectors of clusters held fixed" if self._pinned else ""
                 return Change(attempts[-1].coefficients, f"solving for the least change{held}")
-        attempts += self._substitutes(weights > 0)
-        exact = [attempt for attempt in attempts if attempt.error <= _EXACT]
-        exact = exact or [attempt for attempt in attempts if self._is_exact_as_given(attempt)]
-        if not exact:
-            return None
+        for attempt in self._substitutes(weights):
+            attempts.append(attempt)
+            # On a large problem, each further attempt takes longer than the eigenvalues did.
+            if not self._small and self._size(attempt) < _ROUNDING and self._is_faithful(attempt):
+                break
+
+        def rank(attempt: Attempt) -> tuple[float, float]:
+            changes = np.array([frobenius(A) for A in attempt.coefficients])
+            return max(self._size(attempt), _ROUNDING), weighted_norm(changes, weights)
+
+        for test, doubt in ((self._is_faithful, ""), (self._is_exact, _UNFAITHFUL)):
+            if passed := list(filter(test, attempts)):
+                return Change(min(passed, key=rank).coefficients, _SUBSTITUTE + doubt)
+        return None
+
+    def _size(self, attempt: Attempt) -> float:
         sizes = np.where(self._envelope > 0, self._envelope, 1)[:, None, None]
-        best = min(exact, key=lambda attempt: frobenius(attempt.coefficients / sizes))
-        return Change(best.coefficients, "solving in a better scaled norm; a smaller ΔP may exist")
+        return frobenius(attempt.coefficients / sizes)
+
+    def _sharpened(self, part: Part) -> list[Part]:
+        """With new frames for eigenvalues whose own is so poor that noise would hide a residual."""
+        if part.pinned is not None:
+            return [part]
+        frame, X, Y = part.frame, part.right[:, part.kept], abs(part.left[:, part.kept])
+        weights = frame.weights_at(part.values[part.kept])
+        noise = (Y * frame.row_sizes(weights.sizes)).sum(axis=0) * abs(X).max(axis=0)
+        stack = weights.sizes[:, None] * abs(X)
+        outward = Conversion.of(frame, Norm.plain(self._envelope, len(X)), stack).outward
+        blurred = part.kept.copy()
+        blurred[part.kept] = frame.sliced.precision * noise > _EXACT * np.ldexp(Y, outward).max(0)
+        return separated(part, blurred) if blurred.any() else [part]
 
     @property
     def _small(self) -> bool:
@@ -79,25 +112,40 @@ class LeastChange:
         count += sum(pair.residual.size for _, pair in self._pinned)
         return count * n**2 * (self._problem.grade + 1) <= _EXPLICIT
 
-    def _substitutes(self, free: Array) -> Iterator[Attempt]:
+    @cached_property
+    def _finest(self) -> tuple[list[Movable], list[tuple[Frame, Pinned]]]:
+        """With a frame for each simple eigenvalue, if the problem is small."""
+        if not self._small:
+            return self._movable, self._pinned
+        return _sorted_out([each for part in self._parts for each in separated(part, part.kept)])
+
+    def _substitutes(self, weights: Array) -> Iterator[Attempt]:
         """The least ΔP can be out of reach, where it would outweigh some small entries of P."""
-        problem = self._problem
+        problem, free = self._problem, weights > 0
         frame = first_frame(problem, 0)[0]
         levels = np.ldexp(1.0 * frame.present, frame.levels - frame.levels.max())
         plain = Norm.plain(self._envelope * free, problem.n)
         balanced = Norm(envelope(levels, problem.basis) * free, frame.rows, frame.cols)
         pinned = self._pinned + [(batch.frame, batch.pinned) for batch in self._movable]
+        if not np.allclose(plain.weights, weights, atol=0):
+            yield attempted(plain, self._movable, self._pinned, "gram")
+        count = sum(len(batch.columns) for batch in self._movable)
+        if 0 < count * np.count_nonzero(problem.tall) <= 3 * _EXPLICIT:
+            yield attempted(balanced, *self._finest, "pattern")
+        yield attempted(balanced, self._movable, self._pinned, "gram")
         for norm in (plain, balanced):
-            yield attempted(norm, self._movable, self._pinned, "gram")
             # With all vectors held fixed the conditions are linear, whatever the size of ΔP.
             yield attempted(norm, [], pinned, "gram")
             yield attempted(norm, [], pinned, "graded")
         if self._small:
-            parts = [each for part in self._parts for each in separated(part)]
-            yield attempted(balanced, *_sorted_out(parts), "entrywise")
+            yield attempted(balanced, *self._finest, "entrywise")
 
-    def _is_exact_as_given(self, attempt: Attempt) -> bool:
-        """Whether the backward errors for P + ΔP vanish, if not in each eigenvalue's own units."""
+    def _is_faithful(self, attempt: Attempt) -> bool:
+        """Whether it is exact, and in each eigenvalue's own units leaves less than its rounding."""
+        return attempt.error <= _FAITHFUL and self._is_exact(attempt)
+
+    def _is_exact(self, attempt: Attempt) -> bool:
+        """Whether the backward errors for P + ΔP vanish, in the units in which P was given."""
         norm = Norm.plain(self._envelope, self._problem.n)
         for frame, (stack, residual) in attempt.pairs:
             outward = Conversion.of(frame, norm, stack).outward
@@ -110,13 +158,12 @@ def _sorted_out(parts: list[Part]) -> tuple[list[Movable], list[tuple[Frame, Pin
     movable, pinned = [], []
     for part in parts:
         small = np.bincount(part.groups)[part.groups] <= _LARGEST_GROUP
-        if part.pinned is not None and (part.resolvent is None or not small.all()):
+        if part.pinned is not None and part.resolvent is None:
             pinned.append((part.frame.fresh(), part.pinned))
         elif part.resolvent is not None:
             if (part.kept & small).any():
                 movable.append(Movable(part, part.resolvent, part.kept & small))
             if (part.kept & ~small).any():
-                pinned.append(
-                    (part.frame, Movable(part, part.resolvent, part.kept & ~small).pinned)
-                )
+                batch = Movable(part, part.resolvent, part.kept & ~small)
+                pinned.append((batch.frame, batch.pinned))
     return movable, pinned

@@ -145,7 +145,7 @@ def matching(first: Array, second: Array) -> tuple[Array, Array, Array]:
 def rescaled(vectors: Array, exponents: Array) -> tuple[Array, Array]:
     """2^(exponents[i] − shifts[j])·vectors[i, j], with largest entries near one; and the shifts."""
     sizes = np.where(vectors == 0, -(2**20), np.frexp(abs(vectors))[1] + exponents[:, None])
-    shifts = sizes.max(axis=0)
+    shifts = sizes.max(axis=0, initial=-(2**20))
     return times_power_of_two(vectors, exponents[:, None] - shifts), shifts
 
 

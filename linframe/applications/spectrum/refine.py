@@ -3,7 +3,8 @@
 import attrs
 import numpy as np
 
-from linframe.applications.spectrum.balance import fitted
+from linframe.applications.spectrum.balance import matched
+from linframe.applications.spectrum.complement import nearly_null
 from linframe.applications.spectrum.frame import Frame
 from linframe.applications.spectrum.newton import is_basis, newton_step
 from linframe.applications.spectrum.parts import (
@@ -151,16 +152,18 @@ def polished_left(part: Part) -> Array:
     return Y
 
 
-def separated(part: Part) -> list[Part]:
-    """The same eigenvalues, with a frame and a factorization of its own for each simple one."""
-    alone = part.kept & (np.bincount(part.groups)[part.groups] == 1) & (part.pinned is None)
+def separated(part: Part, chosen: Mask) -> list[Part]:
+    """The same eigenvalues; the chosen simple ones each with its own frame and factorization."""
+    alone = (
+        chosen & part.kept & (np.bincount(part.groups)[part.groups] == 1) & (part.pinned is None)
+    )
     parts = [attrs.evolve(part, kept=part.kept & ~alone)]
     for j in np.flatnonzero(alone)[:, None]:
-        factors = part.frame.weights_at(part.values[j]).sizes[:, 0]
-        frame = fitted(part.frame, factors, abs(part.right[:, j[0]]), part.frame.cols)
-        x = rescaled(part.right[:, j], part.frame.cols - frame.cols)[0]
-        y = rescaled(part.left[:, j], part.frame.rows - frame.rows)[0]
-        own = Part(frame, part.values[j], part.errors[j], x, y, 0 * j, alone[j], Local(frame, x, y))
+        problem, point = part.frame.problem, part.values[j]
+        frame = matched(problem, problem.log_sizes(point[0]))
+        _, x, y = nearly_null(frame.at(frame.weights_at(point).values.high[:, 0]), 1)
+        x, y = x.astype(complex), y.astype(complex)
+        own = Part(frame, point, part.errors[j], x, y, 0 * j, alone[j], Local(frame, x, y))
         parts.append(attrs.evolve(own, left=polished_left(own)))
     return parts
 
