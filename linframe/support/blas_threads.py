@@ -16,12 +16,13 @@ def one_blas_thread() -> Iterator[None]:
         yield
 
 
-def scipy_alone(size: int) -> AbstractContextManager[None]:
-    """For a LAPACK call of SciPy's, on a matrix of this size, between products of NumPy's.
+def taking_turns(size: int, largest: int = 1200) -> AbstractContextManager[None]:
+    """For work on matrices of this size in which SciPy's LAPACK takes turns with NumPy's products.
 
-    At moderate sizes its threads gain little, and afterwards they spin while NumPy's are at work.
+    Each has threads of its own, which spin after a call while the other's are at work. Up to the
+    ``largest`` size that costs more than they gain.
     """
-    return one_blas_thread() if 64 < size <= 1200 else nullcontext()
+    return one_blas_thread() if 64 < size <= largest else nullcontext()
 
 
 class _ProcessLimit:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from linframe.support.arrays import EPS, Array, times_power_of_two
-from linframe.support.blas_threads import scipy_alone
+from linframe.support.blas_threads import taking_turns
 from linframe.support.kernels import lapack
 
 # A NumPy array or a ``scipy.sparse.csr_array``.
@@ -111,7 +111,7 @@ class Factors:
         if not isinstance(A, np.ndarray):
             self._sparse, self._symmetric = _sparse_factors(A), is_symmetric(A)
         elif len(A):
-            with scipy_alone(len(A)):
+            with taking_turns(len(A)):
                 self._dense, self._pivots, self._zero_pivot = lapack("getrf", A)(A)
             zero = np.flatnonzero(self._dense.diagonal() == 0)
             self._dense[zero, zero] = EPS**2
@@ -135,7 +135,7 @@ class Factors:
             plain = "T" if self._symmetric and B.shape[1] < 3 else "N"
             return np.asarray(self._sparse.solve(B, "H" if adjoint else plain))
         getrs = lapack("getrs", self._dense)
-        with scipy_alone(len(B)):
+        with taking_turns(len(B)):
             return np.asarray(getrs(self._dense, self._pivots, B, trans=2 * adjoint)[0])
 
 

@@ -70,6 +70,19 @@ class Sliced:
         return Doubled(total.high, rest)
 
 
+def rough_sum(factors: Doubled, terms: Doubled) -> Array:
+    """Σ_k factors[k]·terms[k], for factors of one row, to 1e-23 of each row's largest term."""
+    # Products of parts with 25 bits each are exact, complex ones too.
+    short = _rounded(factors.high, _above(abs(factors.high)), 25)
+    tails = factors.high - short + factors.low
+    total = rest = np.zeros(())
+    for k, (high, low) in enumerate(zip(*terms, strict=True)):
+        part = _rounded(high, _above(abs(high.view(float)).max(axis=1, keepdims=True)), 25)
+        total, error = two_sum(total, part * short[k])
+        rest = rest + (high - part + low) * factors.high[k] + part * tails[k] + error
+    return total + rest
+
+
 def precise_product(A: Array, B: Array) -> Array:
     """A @ B, as if computed in about twice the working precision and then rounded."""
     # Slices are aligned along A's rows and B's columns, so first even out the inner dimension.
@@ -86,13 +99,17 @@ def _above(magnitudes: Array) -> Array:
 
 def _slices(A: Array, magnitudes: Array, bits: int) -> tuple[Array, Array, Array]:
     """Multiples of magnitude·2^−bits, multiples of magnitude·2^−2bits, and the rest."""
-    # Adding a large number and taking it off again rounds to the spacing of floats around it.
-    shift = magnitudes * ((1.5 + 1.5j if A.dtype.kind == "c" else 1.5) * 2.0 ** (52 - bits))
-    first = A + shift
-    first -= shift
+    first = _rounded(A, magnitudes, bits)
     rest = A - first
-    shift *= 2.0**-bits
-    second = rest + shift
-    second -= shift
+    second = _rounded(rest, magnitudes, 2 * bits)
     rest -= second
     return first, second, rest
+
+
+def _rounded(A: Array, magnitudes: Array, bits: int) -> Array:
+    """To multiples of magnitude·2^−bits."""
+    # Adding a large number and taking it off again rounds to the spacing of floats around it.
+    shift = magnitudes * ((1.5 + 1.5j if A.dtype.kind == "c" else 1.5) * 2.0 ** (52 - bits))
+    rounded: Array = A + shift
+    rounded -= shift
+    return rounded

@@ -9,12 +9,14 @@ from linframe.analysis.weights import CheckedWeights, weight_values
 from linframe.applications.polyeig.certificate import Certificate, measured
 from linframe.applications.polyeig.conditions import thawed
 from linframe.applications.polyeig.least_change import LeastChange
+from linframe.applications.spectrum.complete import MODERATE
 from linframe.applications.spectrum.frame import Problem
 from linframe.applications.spectrum.parts import Part, rescaled, values_of
 from linframe.applications.spectrum.refine import polished_left
 from linframe.errors import ConvergenceError, InputError
 from linframe.polynomial import adopt
 from linframe.support.arrays import EPS, Array, frobenius
+from linframe.support.blas_threads import taking_turns
 from linframe.support.matrices import entries
 
 # A zero coefficient is kept zero unless that takes a larger relative change of the others.
@@ -53,6 +55,10 @@ class Verified:
 
     def certificate(self, weights: CheckedWeights) -> Certificate:
         """The least ΔP that makes the points exact."""
+        with taking_turns(len(self.points), MODERATE):
+            return self._certificate(weights)
+
+    def _certificate(self, weights: CheckedWeights) -> Certificate:
         norms = coefficient_norms(self.problem)
         values, conditions = (
             weight_values(weights, norms),

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 import scipy.linalg
 
-from linframe.applications.spectrum.guess import triangular_solve
+from linframe.applications.spectrum.triangular import Triangular
 from linframe.support.arrays import Array, Mask
 from linframe.support.matrices import product
 
@@ -84,15 +84,12 @@ class Space:
     @property
     def thetas(self) -> Array:
         """The eigenvalues."""
-        return self._schur[0].diagonal()
+        return self._schur[0].diagonal
 
     def vectors(self, homes: Array) -> Array:
         """Eigenvectors for ``thetas[homes]``. Among nearly equal ones they are Schur vectors."""
-        (U, Z), thetas = self._schur, self.thetas[homes]
-        skipped = abs(self.thetas[:, None] - thetas) <= 1e-10 * abs(thetas)
-        V = triangular_solve(U, thetas, U[:, homes], skipped, False)
-        V[homes, np.arange(len(homes))] = 1
-        return product(self.Q, Z @ V)
+        U, Z = self._schur
+        return product(self.Q, Z @ U.vectors(np.arange(len(Z)))[:, homes])
 
     def solve(self, thetas: Array, B: Array, skipped: Mask, floor: float) -> Array:
         """Column j solves (θ_j − T)v = b_j, less the eigenvalues that are skipped for it.
@@ -108,13 +105,14 @@ class Space:
             if step and abs(term).max() <= max(0.02 * abs(V).max(), floor):
                 break
             term = self.operator.times(term)
-        coordinates = triangular_solve(U, thetas, Z.conj().T @ inside, skipped, False)
+        coordinates = U.solve(thetas, Z.conj().T @ inside, skipped)
         return np.asarray(V + product(self.Q, Z @ coordinates))
 
     @cached_property
-    def _schur(self) -> tuple[Array, Array]:
+    def _schur(self) -> tuple[Triangular, Array]:
         H = self.H.astype(complex)
-        return scipy.linalg.schur(H, check_finite=False)[:2] if len(H) else (H, H)
+        U, Z = scipy.linalg.schur(H, check_finite=False)[:2] if len(H) else (H, H)
+        return Triangular(U), Z
 
     def _outside(self, V: Array) -> Array:
         """T·v for one column, less its part in the subspace; with the BLAS that ARPACK uses."""

@@ -25,7 +25,10 @@ from linframe.applications.spectrum.shifted import home_exponent, typical_sizes
 from linframe.applications.spectrum.zoom import zoomed
 from linframe.polynomial import MONOMIAL
 from linframe.support.arrays import Array
+from linframe.support.blas_threads import taking_turns
 
+# Up to this many eigenvalues, one thread of BLAS is the fastest.
+MODERATE = 600
 _GUESSES = 12
 _REPAIRS = 4
 _LARGE = 50
@@ -68,7 +71,7 @@ def complete_spectrum(
 
     Without ``repair``, the eigenvalues that would each need a search of their own are left out.
     """
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), taking_turns(problem.n * problem.grade, MODERATE):
         exponent = home_exponent(problem)
         frame, sizes = first_frame(problem, exponent)
         ends = find_ends(problem, frame)
@@ -82,11 +85,12 @@ def complete_spectrum(
             search.guess(frame, further, sizes, None)
         if not repair:
             return Spectrum([*search.ends, *search.parts], ends)
-        if repair and problem.n > _LARGE:  # There a step of the repairs costs as much as a look.
-            search.look_closer()
-        for attempt in range(_REPAIRS):
-            if search.missing:
-                search.repair(attempt)
+        with taking_turns(problem.n):
+            if problem.n > _LARGE:  # There a step of the repairs costs as much as a look.
+                search.look_closer()
+            for attempt in range(_REPAIRS):
+                if search.missing:
+                    search.repair(attempt)
         return Spectrum([*search.ends, *search.parts, *search.unverified()], ends)
 
 
@@ -127,10 +131,12 @@ class _Search:
             every[own[apart < FAR]] = starts[given[apart < FAR]]
         wanted = ~(problem.real & (guess.values.imag < -FAR * abs(guess.values)))
         guess = guess.only(wanted)
-        Y = None if problem.symmetric else guess.vectors(left=True)
-        part, last, resting = refined(
-            frame, guess, guess.values, every[wanted], guess.vectors(left=False), Y
-        )
+        with taking_turns(len(every)):
+            X, Y = (
+                guess.vectors(left=False),
+                None if problem.symmetric else guess.vectors(left=True),
+            )
+        part, last, resting = refined(frame, guess, guess.values, every[wanted], X, Y)
         self._add([part])
         if self.missing:
             self._resting = np.append(self._resting, last[resting & ~part.kept])

@@ -17,12 +17,12 @@ from linframe.support import matrices
 from linframe.support.arrays import Array, times_power_of_two
 from linframe.support.doubled import Doubled
 from linframe.support.matrices import Matrix, entries, product, with_entries
-from linframe.support.precise import Sliced
+from linframe.support.precise import Sliced, rough_sum
 
 # The exponent that stands for a zero. Anything below ABSENT / 2 is one.
 ABSENT = -(2**24)
 # Entrywise work is done on this many entries at a time, which stay in the processor's cache.
-_CHUNK = 12_000
+_CHUNK = 18_000
 _BATCH = 500_000
 
 
@@ -311,8 +311,11 @@ class Frame:
         """The columns P(t)x, in spite of the cancellation, and the columns P′(t)x."""
         R, D = np.empty((2, *X.shape), np.result_type(X, weights.values.high, self.tall.dtype))
         for j, products in self._in_batches(X, rough):
-            R[:, j] = precise_sum(weights.values.at(np.s_[:, None, j]), products).high
-            D[:, j] = combined(weights.slopes[:, j], products.high + products.low)
+            factors = weights.values.at(np.s_[:, None, j])
+            for i in _chunks(products):
+                terms = products.at(np.s_[:, i])
+                R[i, j] = rough_sum(factors, terms) if rough else terms.dot(factors).high
+                D[i, j] = combined(weights.slopes[:, j], terms.high + terms.low)
         return R, D
 
     def rounded_residuals(self, weights: Weights, X: Array) -> tuple[Array, Array, Array]:
@@ -350,7 +353,11 @@ def combined(factors: Array, products: Array) -> Array:
 
 def precise_sum(factors: Doubled, terms: Doubled) -> Doubled:
     """Σ_k factors[k]·terms[k], where the factors are the same for all rows of the terms."""
+    chunks = [terms.at(np.s_[:, i]).dot(factors) for i in _chunks(terms)]
+    return Doubled(*(np.concatenate(parts) for parts in zip(*chunks, strict=True)))
+
+
+def _chunks(terms: Doubled) -> list[slice]:
     count, rows, cols = terms.high.shape
     step = max(_CHUNK // (count * cols), 1)
-    chunks = [terms.at(np.s_[:, i : i + step]).dot(factors) for i in range(0, rows, step)]
-    return Doubled(*(np.concatenate(parts) for parts in zip(*chunks, strict=True)))
+    return [np.s_[i : i + step] for i in range(0, rows, step)]

@@ -15,15 +15,14 @@ from linframe.applications.spectrum.frame import Frame, Weights
 from linframe.applications.spectrum.parts import Part
 from linframe.applications.spectrum.quotient import Quotient
 from linframe.applications.spectrum.shifted import Shifted, home_exponent
+from linframe.applications.spectrum.triangular import Triangular
 from linframe.polynomial import MONOMIAL
 from linframe.support.arrays import Array, Mask
-from linframe.support.blas_threads import scipy_alone
 from linframe.support.kernels import lapack
 from linframe.support.matrices import product
 
 # A shift that multiplies rounding errors by no more than this is taken without trying others.
 HARMLESS = 1e5
-_BLOCK = 32
 
 
 def best_shift(frame: Frame, exponent: int, sizes: Array, taken: list[complex]) -> Shifted | None:
@@ -48,7 +47,7 @@ def best_shift(frame: Frame, exponent: int, sizes: Array, taken: list[complex]) 
 
 @attrs.frozen(eq=False, slots=False)
 class Guess:
-    """T′ = D Z G U (D Z G)⁻¹: D is diagonal, Z unitary, G made of 2×2 rotations, U triangular.
+    """T′ = D Z U (D Z)⁻¹, where D is diagonal, Z unitary and U a Schur form.
 
     T′ is T's ``Quotient``, and the couplings are T₁₂ D Z for each of its echelons. ``homes`` are
     the places on U's diagonal of the eigenvalues that are to be refined.
@@ -59,9 +58,8 @@ class Guess:
     _quotient: Quotient
     _couplings: dict[int, Array]
     _scales: Array
-    _unitary: Array
-    _rotations: tuple[Array, Array, Array]
-    _triangle: Array
+    _basis: Array
+    _triangle: Triangular
 
     @classmethod
     def of(cls, operator: Shifted, ends: list[Part]) -> "Guess | None":
@@ -75,18 +73,17 @@ class Guess:
         T, _, _, scales, _ = lapack("gebal", T)(T, scale=1, permute=0, overwrite_a=1)
         scales = scales[:, None]
         try:
-            with scipy_alone(len(T)):
-                U, Z = _schur(T, quotient.chains / scales)
+            U, Z = _schur(T, quotient.chains / scales)
         except np.linalg.LinAlgError:
             return None
-        couplings = {k: C * scales.T @ Z for k, C in couplings.items()}
-        homes = np.arange(count, len(U))
-        return cls(operator, homes, quotient, couplings, scales, Z, *_triangular(U))
+        Z *= scales
+        couplings, homes = {k: C @ Z for k, C in couplings.items()}, np.arange(count, len(U))
+        return cls(operator, homes, quotient, couplings, scales, Z, Triangular(U))
 
     @property
     def values(self) -> Array:
         """The guesses at t."""
-        return self.operator.points(self._triangle.diagonal()[self.homes])
+        return self.operator.points(self._triangle.diagonal[self.homes])
 
     def only(self, chosen: Array) -> "Guess":
         """The same, for some of the eigenvalues."""
@@ -94,15 +91,10 @@ class Guess:
 
     def vectors(self, *, left: bool) -> Array:
         """The guesses at the right or left eigenvectors."""
-        U, homes, columns = self._triangle, self.homes, np.arange(len(self.homes))
-        thetas = U.diagonal()[homes]
-        # Among nearly equal eigenvalues, the Schur vectors are the better basis.
-        skipped = abs(U.diagonal()[:, None] - thetas) <= 1e-10 * abs(thetas)
-        V = triangular_solve(
-            U, thetas, U[homes].conj().T if left else U[:, homes], skipped, left, homes
+        V, thetas = (
+            self._triangle.vectors(self.homes, left=left),
+            self._triangle.diagonal[self.homes],
         )
-        V[homes, columns] = 1
-        V = _rotated(V, self._rotations, 1)
         if left:
             return product(self._exit, V)
         return self._blocks(V, thetas, self._largest_blocks(V, thetas))
@@ -118,13 +110,10 @@ class Guess:
         if adjoint:
             B, direct = self._from_blocks(R, thetas, blocks)
         else:
-            B = product(self._exit.conj().T, R).astype(complex, copy=False)
+            B = product(self._exit.conj().T, R)
         skipped = np.zeros(B.shape, bool)
         skipped[self.homes] = members
-        V = triangular_solve(
-            self._triangle, thetas, _rotated(B, self._rotations, -1), skipped, adjoint
-        )
-        V = _rotated(V, self._rotations, 1)
+        V = self._triangle.solve(thetas, B, skipped, adjoint=adjoint)
         return product(self._exit, V) + direct if adjoint else self._blocks(V, thetas, blocks, R)
 
     def _largest_blocks(self, V: Array, thetas: Array) -> Array:
@@ -160,7 +149,7 @@ class Guess:
     def _from_blocks(self, R: Array, thetas: Array, blocks: Array) -> tuple[Array, Array]:
         """The adjoints of ``_blocks``, as a map of V and as one of the residuals."""
         problem = self.operator.frame.problem
-        B, direct = np.empty((len(self._triangle), R.shape[1]), complex), np.zeros(R.shape, complex)
+        B, direct = np.empty((len(self._basis), R.shape[1]), complex), np.zeros(R.shape, complex)
         for k in np.unique(blocks).tolist():
             chosen, (places, rows) = blocks == k, self._rows(k)
             B[:, chosen] = product(rows.conj().T, R[:, chosen][places])
@@ -178,12 +167,14 @@ class Guess:
         """The places of block k that the quotient keeps, and their rows of D·Z."""
         span, echelon = self._quotient.span(k), self._quotient.echelons.get(k)
         places = slice(None) if echelon is None else echelon.others
-        return places, self._scales[span] * self._unitary[span]
+        return places, self._basis[span]
 
     @cached_property
     def _exit(self) -> Array:
         """Takes left vectors of the Schur form to those of P. Its adjoint brings residuals in."""
-        return self.operator.leaving(self._quotient.lifted(self._unitary / self._scales))
+        return self.operator.leaving(
+            self._quotient.lifted(self._basis / self._scales / self._scales)
+        )
 
 
 def _inverses(gaps: Array) -> Array:
@@ -201,67 +192,3 @@ def _schur(T: Array, W: Array) -> tuple[Array, ...]:
     U, Z[:, count:] = np.triu(U), Z[:, count:] @ Q
     U[count:, count:] = S
     return U, Z
-
-
-def _triangular(U: Array) -> tuple[tuple[Array, Array, Array], Array]:
-    """The rotations that split the 2×2 blocks of a real Schur form, and the result."""
-    first = np.flatnonzero(U.diagonal(-1))
-    above, below = U[first, first + 1].real, U[first + 1, first].real
-    # LAPACK's blocks are [[a, b], [c, a]], with the eigenvector (±√|b|, i√|c|) for a + i√|bc|.
-    p, q = np.sqrt(abs(above)), np.sqrt(abs(below))
-    values, length = U[first, first] + 1j * p * q, np.hypot(p, q)
-    rotations = first, (np.sign(above) * p / length)[:, None], (q / length)[:, None]
-    if len(first):
-        U = _rotated(np.array(U.T, complex, order="C"), rotations, 1)
-        U = _rotated(np.ascontiguousarray(U.T), rotations, -1)
-        U[first + 1, first], U[first, first], U[first + 1, first + 1] = 0, values, values.conj()
-    return rotations, np.ascontiguousarray(U, complex)
-
-
-def _rotated(V: Array, rotations: tuple[Array, Array, Array], sign: int) -> Array:
-    """Overwrite V with G V, or for the sign −1 with Gᴴ V."""
-    first, cosines, sines = rotations
-    sines = 1j * sign * sines
-    for start in range(0, len(first), _BLOCK):
-        block = slice(start, start + _BLOCK)
-        rows, c, s = first[block], cosines[block], sines[block]
-        upper, lower = V[rows], V[rows + 1]
-        V[rows], V[rows + 1] = c * upper + s * lower, s * upper + c * lower
-    return V
-
-
-def triangular_solve(
-    U: Array, thetas: Array, B: Array, skipped: Mask, adjoint: bool, homes: Array | None = None
-) -> Array:
-    """Column j solves (θ_j − U)v = b_j or its adjoint, less the skipped equations and unknowns.
-
-    Ascending ``homes`` say that b_j is zero below that row or, for the adjoint, above it.
-    """
-    V = np.array(B, complex, order="C")
-    if adjoint:
-        np.conjugate(V, out=V)
-
-    def nonzero(low: int, high: int) -> slice:
-        if homes is None:
-            return slice(None)
-        return slice(homes.searchsorted(high)) if adjoint else slice(homes.searchsorted(low), None)
-
-    def solve(low: int, high: int) -> None:
-        if high - low > _BLOCK:
-            middle = (low + high) // 2
-            first, second = (slice(low, middle), slice(middle, high))[:: 1 if adjoint else -1]
-            solve(first.start, first.stop)
-            j = nonzero(first.start, first.stop)
-            V[second, j] += (U[first, second].T if adjoint else U[second, first]) @ V[first, j]
-            solve(second.start, second.stop)
-            return
-        j = nonzero(low, high)
-        W, gaps = V[:, j], thetas[j] - U.diagonal()[low:high, None]
-        inverses = np.where(skipped[low:high, j] | (gaps == 0), 0, 1 / gaps)
-        for i in range(low, high) if adjoint else reversed(range(low, high)):
-            done = slice(low, i) if adjoint else slice(i + 1, high)
-            W[i] += (U[done, i] if adjoint else U[i, done]) @ W[done]
-            W[i] *= inverses[i - low]
-
-    solve(0, len(U))
-    return np.conjugate(V, out=V) if adjoint else V

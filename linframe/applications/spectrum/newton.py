@@ -83,7 +83,7 @@ def newton_step(
         defects = e.max(axis=0) * (moves * curvature + EPS)
     unexplained = abs(rest) / rows
     # The exact y differs from this one by up to its residual over the gap.
-    growth = abs(frame.apply_adjoint(weights.values.high, Y)).sum(axis=0) * curvature
+    growth = _left_residuals(frame, weights, Y, sampled=rough and not partial) * curvature
     if partial:
         bounds += abs(_inner(Y, rest))
     bounds += (growth + (not partial)) * heavy.max(axis=0) * unexplained.sum(axis=0)
@@ -101,6 +101,16 @@ def newton_step(
         defects[group] += not is_basis(X[:, group], 100)
     largest = abs(X).max(axis=0)
     return new, X / largest, Y * largest, bounds, conditions, defects
+
+
+def _left_residuals(frame: Frame, weights: Weights, Y: Array, *, sampled: bool) -> Array:
+    """The 1-norms of the columns P(t)ᴴy; or, from a few random combinations, likely bounds."""
+    if not sampled:
+        return np.asarray(abs(frame.apply_adjoint(weights.values.high, Y)).sum(axis=0))
+    # Eight of them are all below a tenth of the 2-norm with a probability of 2e-9.
+    probes = frame.products(np.random.default_rng(0).standard_normal((len(Y), 8)))
+    samples = combined(weights.values.high, probes.swapaxes(1, 2) @ Y.conj())
+    return np.asarray(10 * len(Y) ** 0.5 * abs(samples).max(axis=0))
 
 
 def _diagonalised(points: Array, block: Array, bound: float) -> tuple[Array, Array, float]:

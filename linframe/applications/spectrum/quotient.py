@@ -17,7 +17,7 @@ import scipy.linalg
 from linframe.applications.spectrum.parts import Part, rescaled
 from linframe.applications.spectrum.shifted import Shifted
 from linframe.support.arrays import Array
-from linframe.support.blas_threads import scipy_alone
+from linframe.support.blas_threads import taking_turns
 from linframe.support.kernels import lapack
 from linframe.support.matrices import product
 
@@ -99,7 +99,7 @@ class Quotient:
 def _lu(X: Array) -> tuple[Array, Array, Array]:
     """The pivots, the others and E for the span of X, by elimination with partial pivoting."""
     count, order = X.shape[1], np.arange(len(X))
-    with scipy_alone(len(X)):
+    with taking_turns(len(X)):
         L, swaps, _ = lapack("getrf", X)(X)
         E = (
             scipy.linalg.solve_triangular(
