@@ -13,6 +13,8 @@ from linframe.support.kernels import lapack
 
 # A NumPy array or a ``scipy.sparse.csr_array``.
 Matrix: TypeAlias = Any
+# Sparse storage pays beyond this many entries, if less than this fraction of them is nonzero.
+_SMALL, _THIN = 50_000, 1 / 30
 
 
 def entries(A: Matrix) -> Array:
@@ -88,7 +90,7 @@ def product(A: Matrix, X: Matrix) -> Array:
 
 def thinned(A: Matrix) -> Matrix:
     """A, stored as a sparse matrix if that makes its products faster."""
-    if isinstance(A, np.ndarray) and A.size > 10_000 and np.count_nonzero(A) < A.size / 30:
+    if isinstance(A, np.ndarray) and A.size > _SMALL and np.count_nonzero(A) < _THIN * A.size:
         return scipy.sparse.csr_array(A)
     return A
 

@@ -34,6 +34,8 @@ _REPAIRS = 4
 _LARGE = 50
 # A guess serves the eigenvalues whose moduli are within about this many bits of its own.
 _SERVED = 5
+# Rounding splits a double eigenvalue by less than this.
+_COINCIDING = 1e-6
 
 
 class Spectrum(NamedTuple):
@@ -74,7 +76,8 @@ def complete_spectrum(
     with np.errstate(all="ignore"), taking_turns(problem.n * problem.grade, MODERATE):
         exponent = home_exponent(problem)
         frame, sizes = first_frame(problem, exponent)
-        ends = find_ends(problem, frame)
+        with taking_turns(problem.n, MODERATE):
+            ends = find_ends(problem, frame)
         if ends is None:
             return None
         search = _Search(problem, [end.part for end in ends])
@@ -174,15 +177,19 @@ class _Search:
         return None
 
     def look_closer(self) -> None:
-        """At the lone values where Newton's method came to rest, though it proved nothing."""
-        points = np.concatenate([self.found, self._resting])
-        for j, z in enumerate(self._resting, len(points) - len(self._resting)):
-            apart = abs(points - z) / abs(z)
-            alone = not ((apart > 1e-7) & (apart < 1e-3)).any() and not (apart[:j] <= 1e-7).any()
-            if alone and self.missing and not (self.problem.real and z.imag < 0):
-                z = z.real if self.problem.real and z.imag < FAR * abs(z) else z
-                parts = zoomed(self.problem, complex(z), 1, 1e-13 * abs(z))
-                self._add([part for part in parts if part.errors[0] < 1e-14 * abs(z)])
+        """At clues that bear each other out, and lone ones where Newton's method came to rest."""
+        problem, clues = self.problem, self._clues
+        groups = clusters(clues, _COINCIDING * abs(clues))
+        for label in np.unique(groups):
+            members = clues[groups == label]
+            centre, size = members.mean(), abs(members[0])
+            if problem.real and abs(members.imag).min() <= _COINCIDING * size:
+                centre = centre.real
+            sure = len(members) > 1 or members[0] in self._resting
+            if sure and self.missing and not (problem.real and centre.imag < 0):
+                reach = max(abs(members - centre).max(), 1e-13 * size)
+                parts = zoomed(problem, complex(centre), len(members), reach)
+                self._add([part for part in parts if part.errors[0] < 1e-13 * size])
         self._clues = _apart_from(self._clues, self.found)
 
     def repair(self, attempt: int) -> None:

@@ -18,6 +18,7 @@ from linframe.applications.spectrum.shifted import Shifted, home_exponent
 from linframe.applications.spectrum.triangular import Triangular
 from linframe.polynomial import MONOMIAL
 from linframe.support.arrays import Array, Mask
+from linframe.support.blas_threads import taking_turns
 from linframe.support.kernels import lapack
 from linframe.support.matrices import product
 
@@ -185,9 +186,10 @@ def _schur(T: Array, W: Array) -> tuple[Array, ...]:
     """The Schur form and vectors of T, beginning with the invariant subspace that W spans."""
     if not (count := W.shape[1]):
         return tuple(scipy.linalg.schur(T, overwrite_a=True, check_finite=False))
-    Z: Array = scipy.linalg.qr(W, check_finite=False)[0]
-    U = Z.conj().T @ T @ Z
-    S, Q = scipy.linalg.schur(U[count:, count:], check_finite=False)
+    with taking_turns(len(T)):
+        Z: Array = scipy.linalg.qr(W, check_finite=False)[0]
+        U = Z.conj().T @ T @ Z
+        S, Q = scipy.linalg.schur(U[count:, count:], check_finite=False)
     U[:count, count:] = U[:count, count:] @ Q
     U, Z[:, count:] = np.triu(U), Z[:, count:] @ Q
     U[count:, count:] = S

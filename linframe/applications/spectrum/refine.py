@@ -55,6 +55,8 @@ def refined(
     values, errors = starts.astype(complex), np.full(count, np.inf)
     X, Y = _unit(X), None if Y is None else _unit(Y)
     passed, hopeful, radii = np.zeros(count, bool), np.ones(count, bool), np.zeros(count)
+    # How far the true eigenvalue may be from each start.
+    shadows = np.zeros(count)
     clues, (settled, resting) = np.full(count, np.nan, complex), np.zeros((2, count), bool)
 
     def advance(active: Array, groups: Array, step: int) -> None:
@@ -109,6 +111,13 @@ def refined(
         clues[active[close]] = new[close]
         resting[active[close]] = (abs(new - points) < 1e-9 * abs(new))[close]
         if not step:
+            # A step toward a root of multiplicity m goes 1/m of the way, unless it is all noise.
+            moves, size = abs(new - points), abs(points)
+            reach = np.where(moves < size / 8, 16 * moves, 0)
+            reach = np.where(
+                conditions < most_sensitive, reach, np.fmax(reach, 4 * gaps.min(axis=0))
+            )
+            shadows[active] = np.minimum(reach, size / 4)
             clues[active[~np.isfinite(new)]] = points[~np.isfinite(new)]
 
     for step in range(_STEPS + 1):
@@ -124,6 +133,10 @@ def refined(
         for labels in np.array_split(np.unique(groups[pending]), -(-len(pending) // _BATCH)):
             if len(labels):
                 advance(np.flatnonzero(np.isin(groups, labels)), groups, step)
+    # Beside a defective eigenvalue, whole discs of points have residuals that pass any test.
+    failed = np.flatnonzero(~passed)
+    shaded = (abs(values[:, None] - starts[failed]) <= shadows[failed]).any(axis=1)
+    passed &= ~np.isin(groups, groups[shaded])
     final = snapped(values, np.where(passed, errors, 0))
     errors += abs(final - values)
     kept = passed & ~(real & (final.imag < 0)) & ~(mirrored & (final.imag == 0))

@@ -87,6 +87,8 @@ def _resolved(
             and error < before / 2
         ):
             reach = error if len(members) > 1 else min(error, 1e-4 * abs(value))
+            # Far beyond the disc the errors tell nothing, and a huge disc takes very long.
+            reach = min(reach, 4 * max(abs(offsets).max(), 2.0**view.unit))
             parts += _resolved(problem, value, len(members), reach, view, error, depth - 1)
         elif len(members) == 1:
             parts.append(_simple(view, value, error + abs(value - centre - mean)))
@@ -194,12 +196,16 @@ def _simple(view: View, value: complex, error: float) -> Part:
 
 
 def _multiple(view: View, value: complex, error: float, count: int) -> Part:
-    """With its Jordan chains, if some tolerance gives as many as there are eigenvalues."""
-    problem = view.frame.problem
-    point = value if value.imag else value.real
+    """With enough eigenvectors or else Jordan chains, if some tolerance gives as many as needed."""
+    problem, point = view.frame.problem, value if value.imag else value.real
+    right, left, pinned = _eigenpairs(view, value, count)
+    plain = Part.at(view.frame, value, error, right, left, pinned)
+    terms = view.frame.row_sizes(abs(view.series.high[:1].T)) * abs(right).max(axis=0)
+    if pinned.residual.shape[1] == count and (abs(pinned.residual) <= ROUNDING * terms).all():
+        return attrs.evolve(plain, resolvent=Local(plain.frame, right, left))
     frame = balanced(problem, problem.log_sizes(point))
     for tol in (ROUNDING * problem.grade, 1e-24, 1e-20, 1e-13, 1e-11):
         found = multiple(frame, point, tol, count)
         if found is not None and sum(found.lengths) == count:
             return attrs.evolve(found.part, errors=np.full(count, error))
-    return Part.at(view.frame, value, error, *_eigenpairs(view, value, count))
+    return plain
