@@ -71,7 +71,8 @@ class Guess:
         T, count = quotient.reduced(T), quotient.chains.shape[1]
         if not np.isfinite(T).all():
             return None
-        T, _, _, scales, _ = lapack("gebal", T)(T, scale=1, permute=0, overwrite_a=1)
+        # A chain can leave a row that is only rounding, which balancing would blow up.
+        T, _, _, scales, _ = lapack("gebal", T)(T, scale=int(not count), permute=0, overwrite_a=1)
         scales = scales[:, None]
         try:
             U, Z = _schur(T, quotient.chains / scales)

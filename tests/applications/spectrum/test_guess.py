@@ -61,7 +61,7 @@ def test_it_solves_with_p_and_its_adjoint(seed, case, complex):
             for factors, e, r in zip(weights.values.high.T, found.T, R.T, strict=True):
                 A = frame.at(factors)
                 expected = np.linalg.solve(A.conj().T if adjoint else A, r)
-                assert np.linalg.norm(e - expected) <= 1e-6 * np.linalg.norm(expected)
+                assert np.linalg.norm(e - expected) <= 1e-9 * np.linalg.norm(expected)
 
 
 @pytest.mark.parametrize("complex", [False, True])
@@ -73,7 +73,7 @@ def test_its_vectors_are_eigenvectors(seed, case, complex):
         factors = frame.weights_at(guess.values).values.high
         for left, apply in ((False, frame.apply), (True, frame.apply_adjoint)):
             X = guess.vectors(left=left)
-            assert (abs(apply(factors, X)).max(axis=0) < 1e-7 * abs(X).max(axis=0)).all()
+            assert (abs(apply(factors, X)).max(axis=0) < 1e-10 * abs(X).max(axis=0)).all()
 
 
 @pytest.mark.parametrize("case", CASES)
