@@ -7,7 +7,8 @@ from flint import acb, acb_mat, acb_poly, ctx, fmpq, fmpq_poly
 from scipy.optimize import linear_sum_assignment
 
 BITS = 1200
-KINDS = "plain", "units", "coefficients", "entries", "few", "sparse", "integer", "jordan", "rounded"
+_SCALED = "plain", "units", "coefficients", "entries", "few", "sparse", "integer"
+KINDS = *_SCALED, "jordan", "rounded", "derogatory"
 
 
 def hard_polynomial(kind, seed):
@@ -17,6 +18,8 @@ def hard_polynomial(kind, seed):
     A = rng.standard_normal((d + 1, n, n))
     if kind in ("jordan", "rounded"):
         return _with_chains(rng, n + 1, d, rounded=kind == "rounded")
+    if kind == "derogatory":
+        return _with_several_blocks(rng, n + 2, complex=seed % 4 == 3)
     if kind == "integer":
         return rng.integers(-1, 2, A.shape) * 2.0 ** rng.integers(-30, 30, (n, 1))
     if seed % 4 == 3:
@@ -48,6 +51,13 @@ def _with_chains(rng, n, d, rounded):
         return rng.standard_normal((n, n)) @ A @ rng.standard_normal((n, n))
     left, right = np.tril(rng.integers(-2, 3, (2, n, n)), -1) + np.eye(n)
     return left @ A @ right.T * 2.0 ** rng.integers(-30, 30, n)
+
+
+def _with_several_blocks(rng, n, complex):
+    """A pencil with one eigenvalue, which rounding splits: by an ulp or two for the 1×1 blocks."""
+    J = rng.uniform(0.1, 2) * np.eye(n) + np.diag(rng.random(n - 1) < 0.4, 1)
+    X, Y = rng.standard_normal((2, n, n)) + (1j * rng.standard_normal((2, n, n)) if complex else 0)
+    return X @ np.array([J, np.eye(n)]) @ Y
 
 
 def _determinant(A):

@@ -216,11 +216,13 @@ class _Search:
             before, now = (
                 np.count_nonzero(abs(z - centre) <= 8 * reach) for z in (found, self.found)
             )
-            if centre and self.missing and now - before < count:
-                for part in zoomed(problem, complex(centre), count, float(reach)):
-                    # A vague result is taken only once nothing better can be expected.
-                    last = attempt == _REPAIRS - 1
-                    if not self._is_vague(part) or (last and self._is_clear(part)):
+            if self.missing and now - before < count:
+                parts = zoomed(problem, complex(centre), count, float(reach))
+                # Added one by one, roots a few roundoffs apart would be taken for the same.
+                self._add([part for part in parts if not self._is_vague(part)])
+                # A vague result is taken only once nothing better can be expected.
+                for part in filter(self._is_vague, parts if attempt == _REPAIRS - 1 else []):
+                    if self._is_clear(part):
                         self._add([part])
         self._clues = _apart_from(points, self.found)
 

@@ -6,7 +6,7 @@ import numpy as np
 from linframe.applications.spectrum.balance import matched
 from linframe.applications.spectrum.complement import nearly_null
 from linframe.applications.spectrum.frame import Frame
-from linframe.applications.spectrum.newton import is_basis, newton_step
+from linframe.applications.spectrum.newton import is_basis, lengths, newton_step
 from linframe.applications.spectrum.parts import (
     Local,
     Part,
@@ -156,6 +156,9 @@ def polished_left(part: Part) -> Array:
         points, y = part.values[active], Y[:, active]
         weights, members = frame.weights_at(points), part.groups[:, None] == part.groups[active]
         S = frame.apply_adjoint(weights.values.high, y)
+        # Rounding leaves a part outside the range, which the condition number would magnify.
+        x = part.right[:, active]
+        S -= x * ((x.conj() * S).sum(axis=0) / lengths(x) ** 2)
         E = part.resolvent.solve(points, weights, S, members, adjoint=True)
         E = np.where(frame.problem.real & (points.imag == 0), E.real, E)
         sizes = abs(E).max(axis=0) / abs(y).max(axis=0)

@@ -27,6 +27,7 @@ from linframe.support.doubled import Doubled
 from linframe.support.matrices import entries
 
 _AIM = 2.0**-55
+_NARROW, _VISIBLE = 1e-12, 1e-26
 _DEPTH = 10
 _MOST_TERMS = 64
 
@@ -46,7 +47,12 @@ class View(NamedTuple):
 
 def zoomed(problem: Problem, centre: complex, count: int, radius: float) -> list[Part]:
     """The ``count`` eigenvalues nearest the centre, with any others within about the radius."""
-    return _resolved(problem, centre, count, radius, None, math.inf, _DEPTH)
+    # In a smaller disc all terms of a Jordan block may be noise, if an exact guess led there.
+    visible = _VISIBLE ** (1 / count) * abs(centre)
+    parts = _resolved(problem, centre, count, radius, None, math.inf, _DEPTH)
+    if not parts and visible > radius:
+        return _resolved(problem, centre, count, visible, None, math.inf, _DEPTH)
+    return parts
 
 
 def _resolved(
@@ -60,14 +66,21 @@ def _resolved(
 ) -> list[Part]:
     """The same, after an earlier view that left the error ``before``."""
     centre = centre.real if centre.imag == 0 else centre
-    view = _view(problem, centre, count, max(radius, EPS * abs(centre)), earlier)
+    radius = max(radius, EPS * abs(centre))
+    view = _view(problem, centre, count, radius, earlier) if centre else None
     if view is None:
         return []
     offsets, errors = (2.0**view.unit * x for x in (view.roots, view.errors))
     if problem.real and centre.imag and (centre.imag + offsets.imag <= 8 * errors).any():
         reach = float((abs(offsets + 1j * centre.imag) + errors).max())
         return _resolved(problem, centre.real, len(offsets), reach, None, before, depth - 1)
-    parts, groups = [], clusters(offsets, 2 * errors + EPS / 4 * abs(centre))
+    # Vectors that cannot be corrected later need residuals that a wide view rounds away. The next
+    # view is centred on a float, so roots within a few roundoffs must go there together.
+    wide = view.reduced.F.shape[1] > 1 and radius > _NARROW * abs(centre)
+    parts, groups = [], clusters(offsets, 2 * errors + (4 if wide else 0.25) * EPS * abs(centre))
+    # Roots that round to the same float are one multiple eigenvalue.
+    floats = snapped(centre + offsets, np.array(EPS * abs(centre) / 32))
+    groups = groups[(floats[:, None] == floats).argmax(axis=0)]
     for label in np.unique(groups):
         members = np.flatnonzero(groups == label)
         mean = complex(offsets[members].mean())
@@ -81,16 +94,15 @@ def _resolved(
         )
         if not 1e-300 < abs(value) < 1e300:
             continue
-        if (
-            error > _AIM * abs(value) * (1 if len(members) == 1 else 8)
-            and depth > 0
-            and error < before / 2
-        ):
+        inexact = error > _AIM * abs(value) * (1 if len(members) == 1 else 8)
+        if (inexact or wide) and depth > 0 and error < before / 2:
             reach = error if len(members) > 1 else min(error, 1e-4 * abs(value))
             # Far beyond the disc the errors tell nothing, and a huge disc takes very long.
             reach = min(reach, 4 * max(abs(offsets).max(), 2.0**view.unit))
-            parts += _resolved(problem, value, len(members), reach, view, error, depth - 1)
-        elif len(members) == 1:
+            if closer := _resolved(problem, value, len(members), reach, view, error, depth - 1):
+                parts += closer
+                continue
+        if len(members) == 1:
             parts.append(_simple(view, value, error + abs(value - centre - mean)))
         else:
             parts.append(_multiple(view, value, error + abs(value - centre - mean), len(members)))
@@ -104,7 +116,7 @@ def _view(
     frame, unit = matched(problem, problem.log_sizes(rim)), math.frexp(radius)[1]
     factors, slopes = frame.series(centre, 2, unit, first=True)[0].high
     size, change = (entries(frame.at(x, magnitudes=True)).max(initial=0) for x in (factors, slopes))
-    wide = problem.dense and (radius > 1e-12 * abs(centre) or earlier is not None)
+    wide = problem.dense and (radius > _NARROW * abs(centre) or earlier is not None)
     A = frame.at(factors)
     values, right, left = nearly_null(A, min(problem.n, 2 * count + 4 + 62 * wide))
     # The core must stay far from singular all over the disc.
@@ -202,7 +214,8 @@ def _multiple(view: View, value: complex, error: float, count: int) -> Part:
     plain = Part.at(view.frame, value, error, right, left, pinned)
     terms = view.frame.row_sizes(abs(view.series.high[:1].T)) * abs(right).max(axis=0)
     if pinned.residual.shape[1] == count and (abs(pinned.residual) <= ROUNDING * terms).all():
-        return attrs.evolve(plain, resolvent=Local(plain.frame, right, left))
+        alone = view.reduced.F.shape[1] == count
+        return attrs.evolve(plain, resolvent=Local(plain.frame, right, left) if alone else None)
     frame = balanced(problem, problem.log_sizes(point))
     for tol in (ROUNDING * problem.grade, 1e-24, 1e-20, 1e-13, 1e-11):
         found = multiple(frame, point, tol, count)

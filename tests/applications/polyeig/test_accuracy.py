@@ -3,6 +3,7 @@
 import math
 import warnings
 from fractions import Fraction
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ import linframe as lf
 from exact_spectra import KINDS, compared, entrywise_condition, exact_eigenvalues, hard_polynomial
 from linframe.errors import NumericalWarning
 from linframe.gallery import random_polynomial
+from linframe.support import matrices
 from reference_data import nlevp, nlevp_names, published_cases
 
 SPRINGS = 1e6 * np.array([[2, -2, 0], [-2, 5, -3], [0, -3, 3]])
@@ -47,6 +49,14 @@ def verify(A, **options):
 @given(seed=st.integers(0, 2**32))
 def test_any_scaling(kind, seed):
     verify(hard_polynomial(kind, seed))
+
+
+@pytest.mark.parametrize("kind", ["units", "sparse", "integer", "jordan"])
+@settings(max_examples=6)
+@given(seed=st.integers(0, 2**32))
+def test_any_scaling_in_the_storage_for_large_sparse_patterns(kind, seed):
+    with mock.patch.multiple(matrices, _SMALL=0, _THIN=2):
+        verify(hard_polynomial(kind, seed))
 
 
 @pytest.mark.parametrize("kind", ["units", "coefficients", "entries", "jordan"])
