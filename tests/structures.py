@@ -1,4 +1,4 @@
-"""Sparse models of structures, as (K, C, M)."""
+"""Models of structures, as (K, C, M)."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -33,3 +33,12 @@ def beam(elements, penalty=None, lumped=False):
     if penalty:
         K = K + sp.csr_array(([penalty] * 2, ([0, 1], [0, 1])), K.shape)
     return K, sp.csr_array(([5.0], ([size - 2], [size - 2])), K.shape), M
+
+
+def track(length, loss, seed):
+    """A palindromic quadratic: one bay of three coupled lanes, joined to the next at its ends."""
+    rng, n = np.random.default_rng(seed), 3 * length
+    ground = np.tile([0.5, 6, 30], length) * rng.uniform(0.9, 1.1, n) * (1 + loss)
+    bay = sp.kronsum(chain(3, free=True) / 7, chain(length)).toarray() + np.diag(ground)
+    joint = -np.eye(n, k=n - 3)
+    return np.array([joint, bay, joint.T])

@@ -24,26 +24,32 @@ from linframe.applications.spectrum.parts import Part, Pinned, Resolvent, larger
 from linframe.support.arrays import Array, times_power_of_two
 from linframe.support.matrices import product
 
+# The relative residual that counts as exact.
+EXACT = 3e-25
 _AIM = 1e-25
 _STEPS = 12
 
-# By Gram's matrix; with care for small rows; with every condition written out; and so, with each
-# entry of ΔP weighed by how large it can be before it matters to some eigenvalue, or by that of P.
-Method = Literal["gram", "graded", "explicit", "entrywise", "pattern"]
+# By Gram's matrix; with every condition written out; and so, with each entry of ΔP weighed by how
+# large it can be before it matters to some eigenvalue, or by that entry of P.
+Method = Literal["gram", "explicit", "entrywise", "pattern"]
 
 
 class Attempt(NamedTuple):
-    """ΔP; the pairs with the residuals that P + ΔP leaves; the largest of those, in its frame."""
+    """ΔP; whether the backward errors for P + ΔP vanish; and its largest residual in any frame."""
 
     coefficients: Array
-    pairs: list[tuple[Frame, Pinned]]
+    exact: bool
     error: float
 
 
 def attempted(
-    norm: Norm, movable: list["Movable"], pinned: list[tuple[Frame, Pinned]], method: Method
+    given: Norm,
+    norm: Norm,
+    movable: list["Movable"],
+    pinned: list[tuple[Frame, Pinned]],
+    method: Method,
 ) -> Attempt:
-    """The least ΔP in this norm, as exact as the iteration can make it."""
+    """The least ΔP in ``norm``. Backward errors are relative to the weights that are ``given``."""
     sides, fixed = [Side(batch, norm) for batch in movable], [_Fixed(*p, norm) for p in pinned]
     problem = (movable[0].frame if movable else pinned[0][0]).problem
     sizes = norm.exponents(problem) if method == "pattern" else None
@@ -51,17 +57,23 @@ def attempted(
     D = np.zeros((problem.n, problem.n * len(norm.weights)), float if problem.real else complex)
     before = math.inf
     for _ in range(_STEPS):
-        step = solver.step([side.demands(side.R) for side in sides], [f.demands(D) for f in fixed])
+        step = solver.step([side.demands(side.R) for side in sides], [f.demands() for f in fixed])
         D = D + step
         for side in sides:
             side.correct(D, side.R + side.effect(step, side.Z))
         pairs = [(side.batch.frame, Pinned(side.stack, side.R)) for side in sides]
-        pairs += [each.pair(D) for each in fixed]
+        pairs += [each.changed(D) for each in fixed]
         error = np.max([_relative(*pair) for pair in pairs])
-        if not _AIM < error < before / 3:
+        exact = all(_is_exact(given, *pair) for pair in pairs)
+        if (exact and error <= _AIM) or not error < before / 3:
             break
         before = error
-    return Attempt(norm.change(D), pairs, error)
+    return Attempt(norm.change(D), exact, error)
+
+
+def _is_exact(given: Norm, frame: Frame, pair: Pinned) -> bool:
+    residual = times_power_of_two(pair.residual, -Conversion.of(frame, given, pair.stack).outward)
+    return bool(abs(residual).max() * len(residual) <= EXACT)
 
 
 def _relative(frame: Frame, pair: Pinned) -> float:
@@ -98,7 +110,11 @@ class Movable:
         return np.asarray(self._weights.values.high[:, None] * X)
 
     def residuals(self, E: Array) -> Array:
-        return np.asarray(self.R + self.frame.apply(self._weights.values.high, E))
+        """Those of X + E. Beside a nearly defective eigenvalue, E is too large for plain sums."""
+        changes = self.frame.apply(self._weights.values.high, E).astype(complex, copy=False)
+        if (large := abs(E).max(axis=0) > 1e-11 * abs(self.X).max(axis=0)).any():
+            changes[:, large] = self.frame.residuals(self._weights.columns(large), E[:, large])[0]
+        return np.asarray(self.R + changes)
 
     @cached_property
     def pinned(self) -> Pinned:
@@ -107,6 +123,8 @@ class Movable:
         Y = self._left[:, self._members.argmax(axis=0)]
         Y, E, R = Y / np.linalg.norm(Y, axis=0), np.zeros(self.X.shape), self.R
         for _ in range(3):
+            if _relative(self.frame, Pinned(self.stack(self.X), R)) < 1e-30:
+                break
             rest = R - Y * (Y.conj() * R).sum(axis=0)
             for group, Q in zip(self._groups, bases, strict=True):
                 rest[:, group] = R[:, group] - Q @ (Q.conj().T @ R[:, group])
@@ -156,17 +174,17 @@ class _Fixed:
     def __init__(self, frame: Frame, pair: Pinned, norm: Norm) -> None:
         self._frame, self.stack, self._R = frame, pair.stack, pair.residual
         self.conversion = Conversion.of(frame, norm, pair.stack)
-        self.Z = self.conversion.columns(pair.stack)
+        self.Z, self._effect = self.conversion.columns(pair.stack), np.zeros(pair.residual.shape)
 
-    def demands(self, D: Array) -> Array:
+    def demands(self) -> Array:
         """The residuals of P + ΔP, as columns D z."""
-        return np.asarray(
-            times_power_of_two(self._R, -self.conversion.outward) + product(D, self.Z)
-        )
+        return np.asarray(times_power_of_two(self._R, -self.conversion.outward) + self._effect)
 
-    def pair(self, D: Array) -> tuple[Frame, Pinned]:
-        """With those residuals in the frame."""
-        effect = times_power_of_two(product(D, self.Z), self.conversion.outward)
+    def changed(self, D: Array) -> tuple[Frame, Pinned]:
+        """Take this ΔP from now on, and give the pair with its residuals in the frame."""
+        used = self.Z.any(axis=1)
+        self._effect = product(D[:, used], self.Z[used])
+        effect = times_power_of_two(self._effect, self.conversion.outward)
         return self._frame, Pinned(self.stack, self._R + effect)
 
     @property
@@ -192,7 +210,7 @@ class _Solver:
         if fixed and not joint:
             W = np.hstack([each.Z for each in fixed])
             self._phases = np.where(W.imag.any(axis=0), real_phases(W), 1)
-            self._pinned = Columns(self._parts(W), graded=method == "graded")
+            self._pinned = Columns(self._parts(W))
         everything: list[Side | _Fixed] = [*sides, *(fixed if joint else [])]
         if not everything:
             return

@@ -5,7 +5,7 @@ large groups keep their vectors instead.
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import attrs
@@ -13,19 +13,17 @@ import numpy as np
 
 from linframe.analysis.weights import weighted_norm
 from linframe.applications.polyeig.conditions import Conversion, Norm, envelope
-from linframe.applications.polyeig.exactness import Attempt, Movable, Side, attempted
+from linframe.applications.polyeig.exactness import EXACT, Attempt, Movable, Side, attempted
 from linframe.applications.spectrum.complete import first_frame
 from linframe.applications.spectrum.frame import Frame
 from linframe.applications.spectrum.parts import Part, Pinned
 from linframe.applications.spectrum.refine import separated
-from linframe.support.arrays import Array, frobenius, times_power_of_two
+from linframe.support.arrays import Array, frobenius
 
-# The relative residual that counts as exact.
-_EXACT = 3e-25
 _FAITHFUL, _ROUNDING = 1e-17, 1e-15
 _LARGEST_GROUP = 4
-# The most entries that the conditions may have when they are written out.
-_EXPLICIT = 10_000_000
+# The most entries that the conditions may have, written out in full or on the pattern of P.
+_EXPLICIT, _PATTERN = 10_000_000, 30_000_000
 
 _SUBSTITUTE = "solving in a better scaled norm; a smaller ΔP may exist"
 _UNFAITHFUL = (
@@ -46,6 +44,8 @@ class LeastChange:
     def __init__(self, parts: list[Part], lefts: list[Array], norms: Array) -> None:
         self._problem = parts[0].frame.problem
         self._envelope = envelope(norms, self._problem.basis)
+        self._given = Norm.plain(self._envelope, self._problem.n)
+        self._attempted = partial(attempted, self._given)
         self._parts = [
             each
             for part, left in zip(parts, lefts, strict=True)
@@ -70,24 +70,24 @@ class LeastChange:
         norm, attempts = Norm.plain(weights, self._problem.n), []
         for method in ("gram", "explicit") if self._small else ("gram",):
             pairs = (self._movable, self._pinned) if method == "gram" else self._finest
-            attempts.append(attempted(norm, *pairs, method))
-            if self._is_faithful(attempts[-1]):
+            attempts.append(self._attempted(norm, *pairs, method))
+            if _is_faithful(attempts[-1]):
                 held = ", with the vectors of clusters held fixed" if self._pinned else ""
                 return Change(attempts[-1].coefficients, f"solving for the least change{held}")
         for attempt in self._substitutes(weights):
             attempts.append(attempt)
             # On a large problem, each further attempt takes longer than the eigenvalues did.
-            if not self._small and self._size(attempt) < _ROUNDING and self._is_faithful(attempt):
+            if not self._small and self._size(attempt) < _ROUNDING and _is_faithful(attempt):
                 break
 
-        def rank(attempt: Attempt) -> tuple[float, float]:
+        def rank(attempt: Attempt) -> tuple[bool, float, float]:
             changes = np.array([frobenius(A) for A in attempt.coefficients])
-            return max(self._size(attempt), _ROUNDING), weighted_norm(changes, weights)
+            size = max(self._size(attempt), _ROUNDING)
+            return not _is_faithful(attempt), size, weighted_norm(changes, weights)
 
-        for test, doubt in ((self._is_faithful, ""), (self._is_exact, _UNFAITHFUL)):
-            if passed := list(filter(test, attempts)):
-                return Change(min(passed, key=rank).coefficients, _SUBSTITUTE + doubt)
-        return None
+        if (best := min((a for a in attempts if a.exact), key=rank, default=None)) is None:
+            return None
+        return Change(best.coefficients, _SUBSTITUTE + _UNFAITHFUL * (not _is_faithful(best)))
 
     def _size(self, attempt: Attempt) -> float:
         sizes = np.where(self._envelope > 0, self._envelope, 1)[:, None, None]
@@ -101,9 +101,9 @@ class LeastChange:
         weights = frame.weights_at(part.values[part.kept])
         noise = (Y * frame.row_sizes(weights.sizes)).sum(axis=0) * abs(X).max(axis=0)
         stack = weights.sizes[:, None] * abs(X)
-        outward = Conversion.of(frame, Norm.plain(self._envelope, len(X)), stack).outward
+        outward = Conversion.of(frame, self._given, stack).outward
         blurred = part.kept.copy()
-        blurred[part.kept] = frame.sliced.precision * noise > _EXACT * np.ldexp(Y, outward).max(0)
+        blurred[part.kept] = frame.sliced.precision * noise > EXACT * np.ldexp(Y, outward).max(0)
         return separated(part, blurred) if blurred.any() else [part]
 
     @property
@@ -128,30 +128,21 @@ class LeastChange:
         balanced = Norm(envelope(levels, problem.basis) * free, frame.rows, frame.cols)
         pinned = self._pinned + [(batch.frame, batch.pinned) for batch in self._movable]
         if not np.allclose(plain.weights, weights, atol=0):
-            yield attempted(plain, self._movable, self._pinned, "gram")
+            yield self._attempted(plain, self._movable, self._pinned, "gram")
         count = sum(len(batch.columns) for batch in self._movable)
-        if 0 < count * np.count_nonzero(problem.tall) <= 3 * _EXPLICIT:
-            yield attempted(balanced, *self._finest, "pattern")
-        yield attempted(balanced, self._movable, self._pinned, "gram")
+        if 0 < count * np.count_nonzero(problem.tall) <= _PATTERN:
+            yield self._attempted(balanced, *self._finest, "pattern")
+        yield self._attempted(balanced, self._movable, self._pinned, "gram")
         for norm in (plain, balanced):
             # With all vectors held fixed the conditions are linear, whatever the size of ΔP.
-            yield attempted(norm, [], pinned, "gram")
-            yield attempted(norm, [], pinned, "graded")
+            yield self._attempted(norm, [], pinned, "gram")
         if self._small:
-            yield attempted(balanced, *self._finest, "entrywise")
+            yield self._attempted(balanced, *self._finest, "entrywise")
 
-    def _is_faithful(self, attempt: Attempt) -> bool:
-        """Whether it is exact, and in each eigenvalue's own units leaves less than its rounding."""
-        return attempt.error <= _FAITHFUL and self._is_exact(attempt)
 
-    def _is_exact(self, attempt: Attempt) -> bool:
-        """Whether the backward errors for P + ΔP vanish, in the units in which P was given."""
-        norm = Norm.plain(self._envelope, self._problem.n)
-        for frame, (stack, residual) in attempt.pairs:
-            outward = Conversion.of(frame, norm, stack).outward
-            if not abs(times_power_of_two(residual, -outward)).max() * len(residual) <= _EXACT:
-                return False
-        return True
+def _is_faithful(attempt: Attempt) -> bool:
+    """Whether it is exact, and in each eigenvalue's own units leaves less than its rounding."""
+    return attempt.exact and attempt.error <= _FAITHFUL
 
 
 def _sorted_out(parts: list[Part]) -> tuple[list[Movable], list[tuple[Frame, Pinned]]]:

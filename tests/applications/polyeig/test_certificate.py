@@ -4,13 +4,14 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import scipy.linalg
 from checks import check, regular_nlevp, with_norms
 from flint import acb, acb_mat, ctx
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import linframe as lf
-from exact_spectra import exact_eigenvalues, hard_polynomial
+from exact_spectra import compared, exact_eigenvalues, hard_polynomial
 from linframe.applications.polyeig import least_change
 from linframe.gallery import random_polynomial
 from oracles import precise_backward_error
@@ -52,7 +53,9 @@ def test_it_is_the_least(seed, complex, weights, monkeypatch):
     assert precise_backward_error(P, certificate.perturbation, solution.eigenvalues) <= 1e-24
 
 
-@pytest.mark.parametrize("kind", ["units", "coefficients", "sparse", "integer", "jordan"])
+@pytest.mark.parametrize(
+    "kind", ["units", "coefficients", "entries", "few", "sparse", "integer", "jordan"]
+)
 @settings(max_examples=8)
 @given(seed=st.integers(0, 2**32))
 def test_any_scaling(kind, seed):
@@ -60,6 +63,56 @@ def test_any_scaling(kind, seed):
     assume(exact_eigenvalues(P.coefficients) is not None)
     solution = lf.polyeig(P)
     assert precise_backward_error(P, solution.certify().perturbation, solution.eigenvalues) <= 1e-24
+
+
+@pytest.mark.parametrize("seed", [52, 75, 87, 181, 217, 222, 229, 287, 372, 435, 779, 793])
+def test_a_few_huge_entries(seed):
+    """In the units of the first guess, rounding hides the residual of some eigenvalue."""
+    P = lf.MatrixPolynomial(hard_polynomial("few", seed))
+    solution = lf.polyeig(P)
+    certificate = solution.certify()
+    assert precise_backward_error(P, certificate.perturbation, solution.eigenvalues) <= 1e-24
+    assert certificate.relative_error < 1e-15
+
+
+@pytest.mark.parametrize("seed", [5, 20, 21, 28, 173, 177, 190, 201, 215, 238, 246, 252, 550, 981])
+def test_eigenvalues_within_roundoffs_of_each_other_beside_a_chain(seed):
+    """Those that round to the same float must be as many times an eigenvalue of P + ΔP."""
+    P = lf.MatrixPolynomial(hard_polynomial("derogatory", seed))
+    solution = lf.polyeig(P)
+    change = solution.certify().perturbation
+    assert precise_backward_error(P, change, solution.eigenvalues) <= 1e-24
+    with ctx.workprec(600):
+        A, B = (
+            acb_mat(C.tolist()) + acb_mat(D.tolist())
+            for C, D in zip(P.coefficients, change.coefficients, strict=True)
+        )
+        roots = B.solve(-A).eig(algorithm="approx")
+    values = solution.eigenvalues
+    repeated = (values[:, None] == values).sum(axis=0) > 1
+    assert (compared(values, roots).errors[repeated] < 1e-22).all()
+
+
+def test_a_ring_that_one_tiny_entry_closes():
+    """The only ΔP that is found is large. It is exact, and not called the least."""
+    solution = lf.polyeig(np.eye(4) + np.eye(4, k=1) + 1e-30 * np.eye(4, k=-3), 0, np.eye(4))
+    certificate = solution.certify()
+    error = precise_backward_error(
+        solution.polynomial, certificate.perturbation, solution.eigenvalues
+    )
+    assert error <= 1e-24
+    assert certificate.relative_error < 1e-12 or "a smaller ΔP may exist" in certificate.method
+
+
+def test_exactly_singular_ends_need_no_change():
+    """Their null vectors are no floats, and pinning the rounded ones would cost 1e-17."""
+    B = np.random.default_rng(0).integers(-9, 10, (9, 3))
+    K, M = B @ B.T, np.eye(9)
+    solution = lf.polyeig(K, -M)
+    assert np.count_nonzero(solution.eigenvalues == 0) == 6
+    change = solution.certify().perturbation.coefficients[0]
+    null = scipy.linalg.null_space(B.T)
+    assert np.linalg.norm(change @ null) < 1e-26 * np.linalg.norm(K)
 
 
 def test_a_zero_coefficient_stays_zero_if_it_can():

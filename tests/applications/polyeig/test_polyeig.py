@@ -16,7 +16,7 @@ from oracles import as_pairs, chordal_distance, svd_backward_errors
 from reference_data import nlevp
 
 
-@pytest.mark.parametrize("name", [n for n in regular_nlevp(200) if n != "sign1"])
+@pytest.mark.parametrize("name", [n for n in regular_nlevp(225) if n != "sign1"])
 def test_nlevp(name):
     P = nlevp(name)
     solution = lf.polyeig(P)
@@ -25,6 +25,16 @@ def test_nlevp(name):
     worst = np.argsort(solution.backward_errors)[-10:]
     assert svd_backward_errors(P, solution.eigenvalues[worst]).max() <= 1e-15
     assert max(solution.certify().coefficient_errors) <= 1e-15
+    assert solution.certify().method.startswith("solving for the least change")
+
+
+@pytest.mark.parametrize("n", [12, 14])
+def test_left_vectors_of_sensitive_eigenvalues(n):
+    """The Frank matrix."""
+    F = np.triu(n - np.maximum(*np.indices((n, n))), -1)
+    solution = lf.polyeig(F, -np.eye(n))
+    rows = solution.left_vectors.conj().T
+    assert abs(rows @ F - solution.eigenvalues[:, None] * rows).max() < 1e-13
 
 
 def test_a_bare_zero_is_a_zero_coefficient():
