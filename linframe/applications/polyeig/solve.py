@@ -5,10 +5,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from linframe.applications.polyeig.reducible import all_verified
 from linframe.applications.polyeig.solution import Eigensolution, warn_if_unverified
 from linframe.applications.polyeig.untouched import Untouched
-from linframe.applications.polyeig.verified import Verified
-from linframe.applications.spectrum.complete import complete_spectrum, is_regular
+from linframe.applications.spectrum.complete import is_regular
 from linframe.applications.spectrum.frame import Problem
 from linframe.errors import InputError, NumericalWarning, Remedy
 from linframe.linearization import Linearization
@@ -67,8 +67,7 @@ def polyeig(
             starts = None
             if qz is not None:
                 starts = times_power_of_two(qz.points, qz.problem.variable - problem.variable)
-            if (spectrum := complete_spectrum(problem, starts)) is not None:
-                source = Verified(problem, spectrum.parts)
+            if (source := all_verified(problem, starts)) is not None:
                 warn_if_unverified(source, stacklevel=3)
                 return Eigensolution(P, form, source)
         qz = qz or Untouched.of(P, form, max_size, scale=True)

@@ -17,10 +17,10 @@ from linframe.applications.polyeig.conditions import thawed
 from linframe.applications.polyeig.measures import inverse_iteration
 from linframe.applications.polyeig.pinning import pinning_change
 from linframe.applications.polyeig.qz import Run
+from linframe.applications.polyeig.reducible import all_verified
 from linframe.applications.polyeig.schur import schur_residual
-from linframe.applications.polyeig.verified import Verified, coefficient_norms
+from linframe.applications.polyeig.verified import coefficient_norms
 from linframe.applications.spectrum.complement import nearly_null
-from linframe.applications.spectrum.complete import complete_spectrum
 from linframe.applications.spectrum.frame import Frame, Problem
 from linframe.applications.spectrum.parts import matching
 from linframe.errors import ConvergenceError, InputError
@@ -64,13 +64,9 @@ class Untouched:
     def errors(self) -> Array:
         """Their distances from the verified eigenvalues, measured as ``Verified.errors`` are."""
         problem = Problem.of(np.array(self.problem.coefficients), self.problem.basis)
-        if (spectrum := complete_spectrum(problem)) is None:
+        if (verified := all_verified(problem)) is None:
             return np.full(len(self.points), np.inf)
-        verified, shift = (
-            Verified(problem, spectrum.parts),
-            problem.variable - self.problem.variable,
-        )
-        points = self.points
+        points, shift = self.points, problem.variable - self.problem.variable
         exact = times_power_of_two(verified.points, shift)
         order = matching(points, exact)[1]
         exact, doubts = exact[order], verified.errors[order]

@@ -1,6 +1,8 @@
 """A verified spectrum, in the units in which P was given."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Protocol
 
 import attrs
 import numpy as np
@@ -8,7 +10,7 @@ import numpy as np
 from linframe.analysis.weights import CheckedWeights, weight_values
 from linframe.applications.polyeig.certificate import Certificate, measured
 from linframe.applications.polyeig.conditions import thawed
-from linframe.applications.polyeig.least_change import LeastChange
+from linframe.applications.polyeig.least_change import Change, LeastChange
 from linframe.applications.spectrum.complete import MODERATE
 from linframe.applications.spectrum.frame import Problem
 from linframe.applications.spectrum.parts import Part, rescaled, values_of
@@ -55,20 +57,35 @@ class Verified:
 
     def certificate(self, weights: CheckedWeights) -> Certificate:
         """The least ΔP that makes the points exact."""
-        with taking_turns(len(self.points), MODERATE):
-            return self._certificate(weights)
+        return certified(self.problem, weights, self.conditions)
 
-    def _certificate(self, weights: CheckedWeights) -> Certificate:
-        norms = coefficient_norms(self.problem)
-        values, conditions = (
-            weight_values(weights, norms),
-            LeastChange(self.parts, self._lefts, norms),
-        )
+    def conditions(self, norms: Array) -> LeastChange:
+        """Those on ΔP, whose exactness is judged beside coefficients of these norms."""
+        return LeastChange(self.parts, self._lefts, norms)
+
+    @cached_property
+    def _lefts(self) -> list[Array]:
+        return [polished_left(part) for part in self.parts]
+
+
+class _Conditions(Protocol):
+    def solve(self, weights: Array) -> Change | None: ...
+
+    def lower_bound(self, weights: Array) -> float: ...
+
+
+def certified(
+    problem: Problem, weights: CheckedWeights, conditions_for: Callable[[Array], _Conditions]
+) -> Certificate:
+    """The certificate that meets the conditions, which are made from the coefficients' norms."""
+    with taking_turns(problem.n * problem.grade, MODERATE):
+        norms = coefficient_norms(problem)
+        values, conditions = weight_values(weights, norms), conditions_for(norms)
         found = conditions.solve(values)
-        if weights == "relative" and (thawed(values, self.problem.basis) != values).any():
+        if weights == "relative" and (thawed(values, problem.basis) != values).any():
             sizes = None if found is None else [frobenius(A) for A in found.coefficients]
             if sizes is None or (sizes > WORTH_KEEPING * values).any():
-                values = thawed(values, self.problem.basis)
+                values = thawed(values, problem.basis)
                 found = conditions.solve(values)
         if found is None:
             raise no_certificate(weights, "eigenvalues")
@@ -76,14 +93,10 @@ class Verified:
             np.array([frobenius(A) for A in found.coefficients]),
             norms,
             values,
-            perturbation=adopt(found.coefficients, self.problem.basis),
+            perturbation=adopt(found.coefficients, problem.basis),
             lower_bound=conditions.lower_bound(values),
             method=found.method,
         )
-
-    @cached_property
-    def _lefts(self) -> list[Array]:
-        return [polished_left(part) for part in self.parts]
 
 
 def coefficient_norms(problem: Problem) -> Array:
