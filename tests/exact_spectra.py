@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 BITS = 1200
 _SCALED = "plain", "units", "coefficients", "entries", "few", "sparse", "integer"
-KINDS = *_SCALED, "jordan", "rounded", "derogatory"
+KINDS = *_SCALED, "jordan", "rounded", "derogatory", "pairs", "cascade"
 
 
 def hard_polynomial(kind, seed):
@@ -20,6 +20,12 @@ def hard_polynomial(kind, seed):
         return _with_chains(rng, n + 1, d, rounded=kind == "rounded")
     if kind == "derogatory":
         return _with_several_blocks(rng, n + 2, complex=seed % 4 == 3)
+    if kind == "pairs":
+        roots = np.repeat(rng.uniform(-3, 3, d) + (1j if seed % 3 == 0 else 0), 2)
+        roots *= 1 + 10 ** rng.uniform(-12, -6) * rng.standard_normal(2 * d)
+        return np.poly(roots)[::-1].reshape(-1, 1, 1)
+    if kind == "cascade":
+        return _nearly_triangular(rng, n + 2, min(d, 2))
     if kind == "integer":
         return rng.integers(-1, 2, A.shape) * 2.0 ** rng.integers(-30, 30, (n, 1))
     if seed % 4 == 3:
@@ -58,6 +64,13 @@ def _with_several_blocks(rng, n, complex):
     J = rng.uniform(0.1, 2) * np.eye(n) + np.diag(rng.random(n - 1) < 0.4, 1)
     X, Y = rng.standard_normal((2, n, n)) + (1j * rng.standard_normal((2, n, n)) if complex else 0)
     return X @ np.array([J, np.eye(n)]) @ Y
+
+
+def _nearly_triangular(rng, n, d):
+    """Nearly equal stages, with very weak feedback."""
+    A, B, C = rng.standard_normal((3, d + 1, n, n))
+    stages = rng.standard_normal((d + 1, 1, 1)) * (1 + 10 ** rng.uniform(-16, -2) * C)
+    return np.triu(A, 1) + np.tril(B, -1) * 10 ** rng.uniform(-25, -5) + stages * np.eye(n)
 
 
 def _determinant(A):

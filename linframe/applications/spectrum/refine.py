@@ -55,8 +55,8 @@ def refined(
     values, errors = starts.astype(complex), np.full(count, np.inf)
     X, Y = _unit(X), None if Y is None else _unit(Y)
     passed, hopeful, radii = np.zeros(count, bool), np.ones(count, bool), np.zeros(count)
-    # How far the true eigenvalue may be from each start.
-    shadows = np.zeros(count)
+    # How far the true eigenvalue may be from each start; and the largest Σ 1/|t − t′| so far.
+    shadows, crowding = np.zeros((2, count))
     clues, (settled, resting) = np.full(count, np.nan, complex), np.zeros((2, count), bool)
 
     def advance(active: Array, groups: Array, step: int) -> None:
@@ -72,9 +72,13 @@ def refined(
         others = np.where(hopeful, values, guesses)
         others = np.concatenate([others, others[mirrored].conj()])
         gaps = abs(others[:, None] - points)
+        gaps[active, np.arange(len(active))] = gaps[np.isnan(gaps)] = np.inf
+        # A close neighbour still counts after a failed step has thrown its iterate far off.
+        crowding[active] = np.maximum(crowding[active], (1 / gaps).sum(axis=0))
         gaps[:count][members] = np.inf
-        gaps[np.isnan(gaps)] = np.inf
-        curvature = (1 / gaps).sum(axis=0) + frame.problem.grade / abs(points)
+        curvature, grouped = crowding[active], members.sum(axis=0) > 1
+        curvature[grouped] = (1 / gaps[:, grouped]).sum(axis=0)
+        curvature += frame.problem.grade / abs(points)
         curvature += 0 if outside is None else outside[active]
         new, x, y, bounds, conditions, defects = newton_step(
             frame,

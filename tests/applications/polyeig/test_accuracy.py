@@ -160,6 +160,12 @@ def test_rings_that_rounding_makes_of_long_chains(seed):
     assert solution.error_estimates[solution.eigenvalues != 0].max() < 1e-10
 
 
+@pytest.mark.parametrize("seed", [109, 1282, 1283, 1831, 1901, 2132, 2150, 2174, 2956])
+def test_nearly_double_roots(seed):
+    """A step on both of a pair fails, and can leave one of them looking isolated."""
+    verify(hard_polynomial("pairs", seed))
+
+
 def test_a_root_of_high_multiplicity_is_doubted():
     with pytest.warns(NumericalWarning, match="20 of the 20 .* two digits"):
         solution = lf.polyeig([math.comb(20, k) for k in range(21)])
