@@ -30,7 +30,7 @@ _AIM = 1e-25
 _STEPS = 12
 
 # By Gram's matrix; with every condition written out; and so, with each entry of ΔP weighed by how
-# large it can be before it matters to some eigenvalue, or by that entry of P.
+# large it can be before it matters to some eigenvalue or to the norm, or by that entry of P.
 Method = Literal["gram", "explicit", "entrywise", "pattern"]
 
 
@@ -231,7 +231,8 @@ class _Solver:
         if sizes is not None and self._pinned:
             sizes = np.where(self._pinned.Q.any(axis=1), ABSENT, sizes)
         if method == "entrywise":
-            sizes = np.min([each.conversion.limits(each.stack) for each in everything], axis=0)
+            limits = [each.conversion.limits(each.stack) for each in everything]
+            sizes = np.min(limits, axis=0, initial=0)
         self._free = Explicit(*arguments, sizes) if joint or sizes is not None else Gram(*arguments)
 
     def step(self, movable: list[Array], fixed: list[Array]) -> Array:

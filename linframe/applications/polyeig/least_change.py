@@ -137,7 +137,7 @@ class LeastChange:
             # With all vectors held fixed the conditions are linear, whatever the size of ΔP.
             yield self._attempted(norm, [], pinned, "gram")
         if self._small:
-            yield self._attempted(balanced, *self._finest, "entrywise")
+            yield self._attempted(plain, *self._finest, "entrywise")
 
 
 def _is_faithful(attempt: Attempt) -> bool:

@@ -54,7 +54,7 @@ def test_it_is_the_least(seed, complex, weights, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "kind", ["units", "coefficients", "entries", "few", "sparse", "integer", "jordan"]
+    "kind", ["units", "coefficients", "entries", "few", "sparse", "integer", "jordan", "cascade"]
 )
 @settings(max_examples=8)
 @given(seed=st.integers(0, 2**32))
@@ -94,14 +94,9 @@ def test_eigenvalues_within_roundoffs_of_each_other_beside_a_chain(seed):
 
 
 def test_a_ring_that_one_tiny_entry_closes():
-    """The only ΔP that is found is large. It is exact, and not called the least."""
+    """In the units that suit its eigenvectors, a small ΔP can be far larger than P."""
     solution = lf.polyeig(np.eye(4) + np.eye(4, k=1) + 1e-30 * np.eye(4, k=-3), 0, np.eye(4))
-    certificate = solution.certify()
-    error = precise_backward_error(
-        solution.polynomial, certificate.perturbation, solution.eigenvalues
-    )
-    assert error <= 1e-24
-    assert certificate.relative_error < 1e-12 or "a smaller ΔP may exist" in certificate.method
+    check(solution.polynomial, solution)
 
 
 def test_exactly_singular_ends_need_no_change():
