@@ -93,6 +93,11 @@ def test_eigenvalues_within_roundoffs_of_each_other_beside_a_chain(seed):
     assert (compared(values, roots).errors[repeated] < 1e-22).all()
 
 
+def test_such_eigenvalues_rarely_need_a_substitute_for_the_least_change():
+    solutions = (lf.polyeig(hard_polynomial("derogatory", seed)) for seed in range(40))
+    assert sum("smaller" in solution.certify().method for solution in solutions) <= 4
+
+
 def test_a_ring_that_one_tiny_entry_closes():
     """In the units that suit its eigenvectors, a small ΔP can be far larger than P."""
     solution = lf.polyeig(np.eye(4) + np.eye(4, k=1) + 1e-30 * np.eye(4, k=-3), 0, np.eye(4))

@@ -93,3 +93,9 @@ def test_it_is_not_claimed_that_no_change_exists_outside_the_blocks():
     solution = lf.polyeig(0.1 * np.eye(4) + np.eye(4, k=1), 5 * np.eye(4), 0.3 * np.eye(4))
     with pytest.raises(ConvergenceError, match="within its diagonal blocks"):
         solution.certify([1, 0, 0])
+
+
+def test_the_vectors_of_a_long_chain_do_not_overflow():
+    solution = lf.polyeig(np.eye(40) + np.eye(40, k=1), np.eye(40))
+    assert abs(solution.right_vectors[0]) == pytest.approx(np.ones(40))
+    assert abs(solution.left_vectors[-1]) == pytest.approx(np.ones(40))
