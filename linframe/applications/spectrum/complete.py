@@ -1,6 +1,7 @@
 """All eigenvalues of a dense polynomial: deflate, guess, refine, and repair what is missing."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -317,13 +318,18 @@ def _unverified(problem: Problem, point: complex) -> Part:
     )
 
 
-def _unremarkable(problem: Problem) -> Array:
+def _unremarkable(problem: Problem) -> Iterator[complex]:
     """Points that are unlikely to be eigenvalues, of each size at which other terms dominate."""
     directions = np.array([0.8314159, -1.2718281])
     if problem.basis is not MONOMIAL:
         centre, radius = problem.basis.disc(problem.grade)
-        return np.asarray(centre + radius * directions / 1.5)
+        yield from centre + radius * directions / 1.5
+        return
     frame = Frame(problem, *np.zeros((2, problem.n), int))
     k, levels = np.flatnonzero(frame.present), frame.offsets[frame.present]
     exponents = np.unique(np.clip(np.append(-np.diff(levels) / np.diff(k), 0), -900, 900) // 8 * 8)
-    return np.outer(np.exp2(exponents[np.argsort(abs(exponents))]), directions).ravel()
+    yield from np.outer(np.exp2(exponents[np.argsort(abs(exponents))]), directions).ravel()
+    if problem.dense:
+        # Units can put all those so near a chain at 0 or ∞ that P is singular to rounding there.
+        further = np.setdiff1d(tropical_moduli(problem) // 8 * 8, exponents)
+        yield from np.outer(np.exp2(further), directions).ravel()

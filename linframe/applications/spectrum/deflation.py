@@ -9,6 +9,7 @@ Repeat; a core that is found after q divisions is the start of chains of length 
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import attrs
@@ -58,7 +59,7 @@ def is_plainly_regular(frame: Frame, point: complex) -> bool:
     return Factors(A).are_well_conditioned(abs(factors).sum())
 
 
-def is_singular(problem: Problem, points: Array) -> bool:
+def is_singular(problem: Problem, points: Iterable[complex]) -> bool:
     """Whether P is singular at all these points."""
     frames = ((matched(problem, problem.log_sizes(z)), z) for z in points)
     return all(_smith_form(frame, z, 1, _SINGULAR) is None for frame, z in frames)

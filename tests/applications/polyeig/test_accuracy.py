@@ -191,6 +191,15 @@ def test_a_root_between_two_groups_is_not_taken_for_infinity():
     assert np.sort(values) == pytest.approx([-(0.5**0.5), 2e-9, 0.5**0.5, np.inf], rel=1e-7)
 
 
+def test_chains_at_both_ends_are_not_called_singular_in_any_units():
+    A = np.array([scipy.linalg.block_diag(np.eye(4, k=1), 1), np.diag([1, 1, 1, 1, 0])])
+    for rng in map(np.random.default_rng, range(30)):
+        left, right = np.tril(rng.integers(-2, 3, (2, 5, 5)), -1) + np.eye(5)
+        rows, cols = 2.0 ** rng.integers(-40, 40, (2, 5))
+        values = lf.polyeig(left @ A @ right.T * rows[:, None] * cols).eigenvalues
+        assert values.tolist() == [0, 0, 0, 0, np.inf]
+
+
 def test_a_monic_polynomial_is_never_called_singular():
     assert not lf.polyeig([1.4 * np.eye(40, k=1), np.eye(40)]).eigenvalues.any()
 
