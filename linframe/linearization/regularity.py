@@ -2,11 +2,10 @@
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
 from linframe.polynomial import MONOMIAL, Dimensions, MatrixPolynomial
 from linframe.support.arrays import EPS, Array, frobenius
+from linframe.support.patterns import irreducible_blocks
 
 # The relative change in each entry that is put down to rounding.
 ENTRY_ERROR = 32 * EPS
@@ -19,14 +18,10 @@ def is_singular(matrix: Array, sizes: Array, tol: float) -> bool:
     It is the largest of those of the irreducible diagonal blocks, and they are inverted one by one:
     rounding errors in the zero blocks of A⁻¹ would multiply their condition numbers.
     """
-    pattern = csr_matrix((sizes > 0).view(np.int8))
-    partners = maximum_bipartite_matching(pattern, perm_type="column")
-    if (partners < 0).any():
+    if (blocks := irreducible_blocks(sizes > 0)) is None:
         return True
-    count, labels = connected_components(pattern[:, partners], connection="strong")
-    for label in range(count):
-        rows = np.flatnonzero(labels == label)
-        block, bound = (A.take(rows, 0).take(partners[rows], 1) for A in (matrix, sizes))
+    for rows, cols in blocks:
+        block, bound = (A.take(rows, 0).take(cols, 1) for A in (matrix, sizes))
         with np.errstate(all="ignore"):
             inverse, x = abs(balanced_inverse(block)), 1 / bound.max(axis=0)
             for _ in range(6):

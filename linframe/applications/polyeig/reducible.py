@@ -6,11 +6,9 @@ but can make close ones so sensitive to rounding that they cannot be verified in
 
 from functools import cached_property, partial
 from graphlib import TopologicalSorter
-from typing import NamedTuple
 
 import attrs
 import numpy as np
-import scipy.sparse
 
 from linframe.analysis.weights import CheckedWeights
 from linframe.applications.polyeig.certificate import Certificate
@@ -22,14 +20,10 @@ from linframe.applications.spectrum.parts import rescaled, values_of
 from linframe.errors import ConvergenceError, InputError
 from linframe.support.arrays import EPS, Array
 from linframe.support.matrices import Factors, dense, product
+from linframe.support.patterns import Block, irreducible_blocks
 
 # With more eigenvalues than this outside the largest block, repairs in vain take seconds.
 _WORTH_REPAIRS = 12
-
-
-class _Block(NamedTuple):
-    rows: Array
-    cols: Array
 
 
 def all_verified(problem: Problem, starts: Array | None = None) -> "Verified | Blockwise | None":
@@ -49,7 +43,7 @@ class Blockwise:
     """The eigenvalues t of each block in turn. P is zero below the blocks."""
 
     problem: Problem
-    _blocks: list[_Block]
+    _blocks: list[Block]
     _pieces: list[Verified]
 
     @cached_property
@@ -89,7 +83,7 @@ class Blockwise:
         pattern = _pattern(self.problem)
         coupled = pattern.sum() > sum(pattern[np.ix_(*block)].sum() for block in self._blocks)
         try:
-            conditions = partial(_Conditions, self._blocks, self._pieces, bool(coupled))
+            conditions = partial(_BlockConditions, self._blocks, self._pieces, bool(coupled))
             return certified(self.problem, weights, conditions)
         except InputError as error:
             if not coupled:
@@ -100,11 +94,11 @@ class Blockwise:
             ) from error
 
 
-class _Conditions:
-    """Those of all blocks."""
+class _BlockConditions:
+    """The conditions on ΔP, of all blocks."""
 
     def __init__(
-        self, blocks: list[_Block], pieces: list[Verified], coupled: bool, norms: Array
+        self, blocks: list[Block], pieces: list[Verified], coupled: bool, norms: Array
     ) -> None:
         self._blocks, self._pieces, self._coupled = blocks, pieces, coupled
         self._each = {piece: piece.conditions(norms) for piece in set(pieces)}
@@ -128,26 +122,23 @@ class _Conditions:
 
 
 def _pattern(problem: Problem) -> Array:
-    return np.asarray(dense(problem.tall).reshape(-1, problem.n, problem.n).any(axis=0))
+    return np.asarray(problem.tall.reshape(-1, problem.n, problem.n).any(axis=0))
 
 
-def _diagonal_blocks(problem: Problem) -> list[_Block]:
-    """The finest ones (Dulmage and Mendelsohn, 1958), or none if P is singular by its pattern."""
+def _diagonal_blocks(problem: Problem) -> list[Block]:
+    """In an order that leaves zeros below them; none if P is singular by its pattern."""
     if (pattern := _pattern(problem)).all():
-        return [_Block(np.arange(problem.n), np.arange(problem.n))]
-    from scipy.sparse import csgraph  # Slow to import.
-
-    cols = csgraph.maximum_bipartite_matching(scipy.sparse.csr_matrix(pattern), "column")
-    if (cols < 0).any():
-        return []
-    links = scipy.sparse.coo_matrix(pattern[:, cols])
-    count, labels = csgraph.connected_components(links, connection="strong")
-    above = np.zeros((count, count), bool)
-    above[labels[links.row], labels[links.col]] = True
-    np.fill_diagonal(above, False)
-    order = TopologicalSorter({b: np.flatnonzero(above[:, b]).tolist() for b in range(count)})
-    members = (np.flatnonzero(labels == label) for label in order.static_order())
-    return [_Block(rows, np.sort(cols[rows])) for rows in members]
+        return [Block(np.arange(problem.n), np.arange(problem.n))]
+    blocks, owners = irreducible_blocks(pattern) or [], np.zeros(problem.n, int)
+    for index, block in enumerate(blocks):
+        owners[block.rows] = index
+    above = {
+        index: sorted(set(owners[pattern[:, block.cols].any(axis=1)].tolist()) - {index})
+        for index, block in enumerate(blocks)
+    }
+    order = TopologicalSorter(above).static_order()
+    # Ascending columns keep a symmetric block symmetric.
+    return [Block(blocks[index].rows, np.sort(blocks[index].cols)) for index in order]
 
 
 def _is_flawless(problem: Problem, spectrum: Spectrum) -> bool:
@@ -160,9 +151,9 @@ def _is_flawless(problem: Problem, spectrum: Spectrum) -> bool:
     )
 
 
-def _pieces(problem: Problem, blocks: list[_Block]) -> list[Verified] | None:
+def _pieces(problem: Problem, blocks: list[Block]) -> list[Verified] | None:
     """The spectrum of each block, or None if one is singular. Equal blocks are solved once."""
-    A, solved, pieces = dense(problem.tall).reshape(-1, problem.n, problem.n), {}, []
+    A, solved, pieces = problem.tall.reshape(-1, problem.n, problem.n), {}, []
     for rows, cols in blocks:
         tall = A[:, rows[:, None], cols].reshape(-1, len(cols))
         if (key := tall.tobytes()) not in solved:
