@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 BITS = 1200
 _SCALED = "plain", "units", "coefficients", "entries", "few", "sparse", "integer"
-KINDS = *_SCALED, "jordan", "rounded", "derogatory", "pairs", "cascade"
+KINDS = *_SCALED, "jordan", "rounded", "derogatory", "pairs", "cascade", "long"
 
 
 def hard_polynomial(kind, seed):
@@ -20,6 +20,8 @@ def hard_polynomial(kind, seed):
         return _with_chains(rng, n + 1, d, rounded=kind == "rounded")
     if kind == "derogatory":
         return _with_several_blocks(rng, n + 2, complex=seed % 4 == 3)
+    if kind == "long":
+        return _with_a_long_chain(rng, seed % 5, complex=seed % 20 in (1, 2))
     if kind == "pairs":
         roots = np.repeat(rng.uniform(-3, 3, d) + (1j if seed % 3 == 0 else 0), 2)
         roots *= 1 + 10 ** rng.uniform(-12, -6) * rng.standard_normal(2 * d)
@@ -64,6 +66,22 @@ def _with_several_blocks(rng, n, complex):
     J = rng.uniform(0.1, 2) * np.eye(n) + np.diag(rng.random(n - 1) < 0.4, 1)
     X, Y = rng.standard_normal((2, n, n)) + (1j * rng.standard_normal((2, n, n)) if complex else 0)
     return X @ np.array([J, np.eye(n)]) @ Y
+
+
+def _with_a_long_chain(rng, shape, complex):
+    """In a full matrix, exactly or with rounding; closed into a ring; undamped; in mixed units."""
+    n = rng.integers(5, 9)
+    J = rng.choice([1, 0.3, -2, 1000]) * (1 + 2j if complex else 1) * np.eye(n) + np.eye(n, k=1)
+    left, right = np.tril(rng.integers(-2, 3, (2, n, n)), -1) + np.eye(n)
+    if shape == 1:
+        left, right = rng.standard_normal((2, n, n))
+    if shape == 2:
+        J[-1, 0] = 10 ** rng.uniform(-60, -10)
+        return np.array([J, np.eye(n)])
+    A = left @ np.array([J, 0 * J, np.eye(n)] if shape == 3 else [J, np.eye(n)]) @ right.T
+    return (
+        A * 2.0 ** (rng.integers(-40, 40, (n, 1)) + rng.integers(-40, 40, n)) if shape == 4 else A
+    )
 
 
 def _nearly_triangular(rng, n, d):

@@ -9,7 +9,6 @@ from linframe.applications.spectrum.balance import balanced
 from linframe.applications.spectrum.complete import complete_spectrum
 from linframe.applications.spectrum.deflation import multiple
 from linframe.applications.spectrum.frame import Problem
-from linframe.applications.spectrum.parts import Part
 from linframe.polynomial import MatrixPolynomial
 from linframe.support.arrays import EPS, Array, Mask, times_power_of_two
 
@@ -77,7 +76,7 @@ def verified(P: MatrixPolynomial, *, repair: bool = True) -> Verified | None:
     parts = [part for part in spectrum.parts if all(part is not end.part for end in spectrum.ends)]
     values, errors, conditions = np.hstack(
         [np.zeros((3, 0), complex)]
-        + [part.unfolded(np.array([part.values, part.errors, _conditions(part)])) for part in parts]
+        + [part.unfolded(np.array([part.values, part.errors, part.conditions()])) for part in parts]
     )
     return Verified(
         problem,
@@ -87,15 +86,3 @@ def verified(P: MatrixPolynomial, *, repair: bool = True) -> Verified | None:
         errors.real + EPS * abs(values),
         np.fmax(conditions.real, abs(values) / P.grade),
     )
-
-
-def _conditions(part: Part) -> Array:
-    """|y|ᵀ·Σ|φ_k(t)||A_k|·|x| / |yᴴP′(t)x|, or 0 for a multiple eigenvalue, which has no such."""
-    conditions = np.zeros(len(part.values))
-    if part.kept.any() and (part.pinned is None or len(conditions) == 1):
-        frame, X, Y = part.frame.fresh(), part.right[:, part.kept], part.left[:, part.kept]
-        weights = frame.weights_at(part.values[part.kept])
-        sizes = frame.apply_adjoint(weights.sizes, abs(Y), magnitudes=True) * abs(X)
-        slopes = Y.conj() * frame.apply(weights.slopes, X)
-        conditions[part.kept] = np.minimum(sizes.sum(axis=0) / abs(slopes.sum(axis=0)), 1e300)
-    return conditions

@@ -17,7 +17,6 @@ from linframe.applications.polyeig.verified import Verified, certified
 from linframe.applications.spectrum.complete import Spectrum, complete_spectrum, first_frame
 from linframe.applications.spectrum.frame import Problem, combined
 from linframe.applications.spectrum.parts import rescaled, values_of
-from linframe.errors import ConvergenceError, InputError
 from linframe.support.arrays import EPS, Array
 from linframe.support.matrices import Factors, dense, product
 from linframe.support.patterns import Block, irreducible_blocks
@@ -82,16 +81,8 @@ class Blockwise:
         """A ΔP within the diagonal blocks. It is the least unless they are coupled."""
         pattern = _pattern(self.problem)
         coupled = pattern.sum() > sum(pattern[np.ix_(*block)].sum() for block in self._blocks)
-        try:
-            conditions = partial(_BlockConditions, self._blocks, self._pieces, bool(coupled))
-            return certified(self.problem, weights, conditions)
-        except InputError as error:
-            if not coupled:
-                raise
-            raise ConvergenceError(
-                "there is no certificate: P is block triangular, and no ΔP within its diagonal "
-                "blocks leaves the frozen coefficients as they are"
-            ) from error
+        conditions = partial(_BlockConditions, self._blocks, self._pieces, bool(coupled))
+        return certified(self.problem, weights, conditions)
 
 
 class _BlockConditions:
@@ -102,6 +93,8 @@ class _BlockConditions:
     ) -> None:
         self._blocks, self._pieces, self._coupled = blocks, pieces, coupled
         self._each = {piece: piece.conditions(norms) for piece in set(pieces)}
+        restriction = max(each.restriction for each in self._each.values())
+        self.restriction = "within its diagonal blocks" if coupled else restriction
 
     def lower_bound(self, weights: Array) -> float:
         return 0.0 if self._coupled else max(c.lower_bound(weights) for c in self._each.values())

@@ -69,6 +69,9 @@ class Verified:
 
 
 class _Conditions(Protocol):
+    # If not every ΔP is considered, words that say which are.
+    restriction: str
+
     def solve(self, weights: Array) -> Change | None: ...
 
     def lower_bound(self, weights: Array) -> float: ...
@@ -88,6 +91,11 @@ def certified(
                 values = thawed(values, problem.basis)
                 found = conditions.solve(values)
         if found is None:
+            if conditions.restriction and not isinstance(weights, str) and not all(weights):
+                raise ConvergenceError(
+                    f"there is no certificate: no change of P {conditions.restriction} leaves the "
+                    "frozen coefficients as they are"
+                )
             raise no_certificate(weights, "eigenvalues")
         return measured(
             np.array([frobenius(A) for A in found.coefficients]),

@@ -10,6 +10,7 @@ from linframe.applications.spectrum.aberth import aberth
 from linframe.applications.spectrum.balance import balanced, matched, tropical_moduli
 from linframe.applications.spectrum.complement import nearly_null
 from linframe.applications.spectrum.deflation import End, deflated, is_plainly_regular, is_singular
+from linframe.applications.spectrum.exact import exact_parts
 from linframe.applications.spectrum.frame import Frame, Problem
 from linframe.applications.spectrum.guess import HARMLESS, Guess, best_shift
 from linframe.applications.spectrum.merge import merged
@@ -95,6 +96,9 @@ def complete_spectrum(
             for attempt in range(_REPAIRS):
                 if search.missing:
                     search.repair(attempt)
+                # Repairs leave the certificate more freedom, so a short chain gets a second one.
+                if attempt < 2 and search.doubtful and (attempt or search.missing > 4):
+                    search.parts = exact_parts(problem, search.ends, search.parts) or search.parts
         return Spectrum([*search.ends, *search.parts, *search.unverified()], ends)
 
 
@@ -106,7 +110,7 @@ class _Search:
         self.parts: list[Part] = []
         self._total = problem.n * problem.grade - sum(len(end.values) for end in ends)
         self._clues, self._rng = np.zeros(0, complex), np.random.default_rng(0)
-        self._resting = np.zeros(0, complex)
+        self._resting, self._guessed = np.zeros((2, 0), complex)
         self._tried: list[int] = []
         self._shifts: list[complex] = [end.values[0] for end in ends]
         self._moduli: Array | None = None
@@ -119,6 +123,12 @@ class _Search:
     def missing(self) -> int:
         return self._total - len(self.found)
 
+    @property
+    def doubtful(self) -> bool:
+        """Whether one is missing, or has lost more digits than a double root does."""
+        lost = (p.kept & (p.errors > 1e-13 * abs(p.values)) for p in self.parts)
+        return bool(self.missing) or any(map(np.any, lost))
+
     def guess(self, frame: Frame, exponent: int, sizes: Array, starts: Array | None) -> None:
         """Solve one standard eigenproblem, and refine what it gives."""
         self._tried.append(exponent)
@@ -130,6 +140,8 @@ class _Search:
         if problem.basis is not MONOMIAL and exponent == home_exponent(problem):
             self._shifts.append(operator.shift)
         every = guess.values
+        if not len(self._guessed):
+            self._guessed = every[np.isfinite(every) & (every != 0)]
         if starts is not None:
             own, given, apart = matching(every, starts)
             every[own[apart < FAR]] = starts[given[apart < FAR]]
@@ -232,7 +244,11 @@ class _Search:
         problem, parts = self.problem, []
         if not self.missing:
             return []
-        clues = np.concatenate([self._clues, self._fresh_starts(self.missing, self._clues)])
+        known = np.concatenate([self.found, self._clues])
+        guessed = np.delete(self._guessed, matching(self._guessed, known)[0])
+        clues = np.concatenate(
+            [self._clues, guessed, self._fresh_starts(self.missing, self._clues)]
+        )
         clues, left = clues[np.argsort(-clues[: self.missing].imag)], self.missing
         for z in clues:
             if left:

@@ -59,7 +59,8 @@ class Part:
         Which of the entries count. For a real P, one above the real axis stands for its conjugate
         too, and none below the axis counts.
     pinned
-        For eigenvalues that may lack a full set of eigenvectors.
+        For eigenvalues that may lack a full set of eigenvectors. Those that are too sensitive even
+        for Jordan chains have neither this nor a resolvent.
     """
 
     frame: Frame
@@ -80,7 +81,7 @@ class Part:
         error: float,
         right: Array,
         left: Array,
-        pinned: Pinned,
+        pinned: Pinned | None,
     ) -> "Part":
         """One eigenvalue, as many times as there are vectors."""
         count = right.shape[1]
@@ -102,6 +103,17 @@ class Part:
         """The same for any array whose last axis runs over the entries."""
         return np.concatenate([array[..., self.kept], array[..., self.paired].conj()], axis=-1)
 
+    def conditions(self) -> Array:
+        """|y|ᵀ·Σ|φ_k(t)||A_k|·|x| / |yᴴP′(t)x|; 0 for a multiple eigenvalue, which has no such."""
+        conditions, kept = np.zeros(len(self.values)), self.kept
+        if kept.any() and (len(kept) == 1 or (self.pinned is None and self.resolvent)):
+            frame, X, Y = self.frame.fresh(), self.right[:, kept], self.left[:, kept]
+            weights = frame.weights_at(self.values[kept])
+            sizes = frame.apply_adjoint(weights.sizes, abs(Y), magnitudes=True) * abs(X)
+            slopes = Y.conj() * frame.apply(weights.slopes, X)
+            conditions[kept] = np.minimum(sizes.sum(axis=0) / abs(slopes.sum(axis=0)), 1e300)
+        return conditions
+
 
 def values_of(parts: list[Part]) -> Array:
     """The ``all_values`` of each part in turn."""
@@ -110,9 +122,13 @@ def values_of(parts: list[Part]) -> Array:
 
 def clusters(values: Array, radii: Array) -> Array:
     """For each value, the first one that is joined to it by a chain of overlapping discs."""
-    near = abs(values[:, None] - values) <= radii[:, None] + radii
-    np.fill_diagonal(near, False)
-    leaders, touching = np.arange(len(values)), np.flatnonzero(near.any(axis=0))
+    return linked(abs(values[:, None] - values) <= radii[:, None] + radii)
+
+
+def linked(near: Mask) -> Array:
+    """For each index, the first one that a chain of near pairs joins to it."""
+    near = near & ~np.eye(len(near), dtype=bool)
+    leaders, touching = np.arange(len(near)), np.flatnonzero(near.any(axis=0))
     if len(touching):
         from scipy.sparse.csgraph import connected_components  # Slow to import.
 

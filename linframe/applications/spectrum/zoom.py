@@ -30,6 +30,8 @@ _AIM = 2.0**-55
 _NARROW, _VISIBLE = 1e-12, 1e-26
 _DEPTH = 10
 _MOST_TERMS = 64
+# A disc that needs a larger pencil takes in much more than its cluster, and QZ would take minutes.
+_LARGEST = 600
 
 
 class View(NamedTuple):
@@ -99,7 +101,10 @@ def _resolved(
             reach = error if len(members) > 1 else min(error, 1e-4 * abs(value))
             # Far beyond the disc the errors tell nothing, and a huge disc takes very long.
             reach = min(reach, 4 * max(abs(offsets).max(), 2.0**view.unit))
-            if closer := _resolved(problem, value, len(members), reach, view, error, depth - 1):
+            start, sizes = value, abs(view.roots[members])
+            if sizes.min() < 4 and sizes.max() > 16:  # The disc was too small to show one of them.
+                start, reach = centre, 4 * 2.0**view.unit
+            if closer := _resolved(problem, start, len(members), reach, view, error, depth - 1):
                 parts += closer
                 continue
         if len(members) == 1:
@@ -114,8 +119,10 @@ def _view(
 ) -> View | None:
     rim = centre * (1 + radius / abs(centre))
     frame, unit = matched(problem, problem.log_sizes(rim)), math.frexp(radius)[1]
-    factors, slopes = frame.series(centre, 2, unit, first=True)[0].high
-    size, change = (entries(frame.at(x, magnitudes=True)).max(initial=0) for x in (factors, slopes))
+    # The slope alone can vanish, as an even P's does on the way from one conjugate to the other.
+    factors, *later = frame.series(centre, min(problem.grade, 8) + 1, unit, first=True)[0].high
+    reach = np.abs(later).sum(axis=0)
+    size, change = (entries(frame.at(x, magnitudes=True)).max(initial=0) for x in (factors, reach))
     wide = problem.dense and (radius > _NARROW * abs(centre) or earlier is not None)
     A = frame.at(factors)
     values, right, left = nearly_null(A, min(problem.n, 2 * count + 4 + 62 * wide))
@@ -127,6 +134,8 @@ def _view(
         frame = fitted(frame, factors, sizes, earlier.frame.cols)
     terms = math.ceil(count / free) + 3
     while True:
+        if free * terms > max(_LARGEST, 4 * count):
+            return None
         series = frame.series(centre, terms, unit)[0]
         core = Core(frame.at(series.high[0]), core.free_rows, core.free_cols)
         reduced = complement(frame, series, core)

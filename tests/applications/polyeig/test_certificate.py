@@ -54,7 +54,8 @@ def test_it_is_the_least(seed, complex, weights, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "kind", ["units", "coefficients", "entries", "few", "sparse", "integer", "jordan", "cascade"]
+    "kind",
+    ["units", "coefficients", "entries", "few", "sparse", "integer", "jordan", "cascade", "long"],
 )
 @settings(max_examples=8)
 @given(seed=st.integers(0, 2**32))
