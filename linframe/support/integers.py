@@ -21,7 +21,7 @@ class Integers:
     def of(cls, values: Array, bits: Array | int = 0) -> Self:
         """values·2^bits, rounded down."""
         parts = []
-        for mantissas, exponents in map(np.frexp, (values.real * 1.0, values.imag * 1.0)):
+        for mantissas, exponents in map(np.frexp, (values.real, values.imag)):
             whole = np.asarray(np.ldexp(mantissas, 53), np.int64).astype(object)
             shifts = np.asarray(exponents - 53 + bits)
             parts.append(whole << shifts.clip(0).astype(object) >> (-shifts).clip(0).astype(object))
@@ -37,10 +37,6 @@ class Integers:
         """log₂ of the moduli, to within one; −inf for zero."""
         lengths = np.maximum(*(np.asarray(_BIT_LENGTH(x), float) for x in (self.real, self.imag)))
         return np.where(lengths > 0, lengths - 0.5, -np.inf)
-
-    def copy(self) -> "Integers":
-        """Of an array."""
-        return Integers(self.real.copy(), self.imag.copy())
 
     def __len__(self) -> int:
         return len(self.real)
@@ -79,13 +75,13 @@ class Integers:
 
 def determinant(M: Integers) -> Integers:
     """By Bareiss's elimination, in which every division is exact."""
-    M, last, sign = M.copy(), Integers(1, 0), 1
+    last, sign = Integers(1, 0), 1
     while len(M):
         if not len(rows := np.flatnonzero(M[:, 0].logs() > 0)):
             return Integers(0, 0)
-        if rows[0]:
-            M[[0, rows[0]]], sign = M[[rows[0], 0]], -sign
-        M, last = (M[1:, 1:] * M[0, 0] - M[1:, :1] * M[:1, 1:]) // last, M[0, 0]
+        i = int(rows[0])
+        top, rest, sign = M[i], M[np.arange(len(M)) != i], sign * (-1) ** i
+        M, last = (rest[:, 1:] * top[0] - rest[:, :1] * top[1:]) // last, top[0]
     return last * sign
 
 

@@ -53,7 +53,7 @@ class _Schur:
     def __init__(self, C: Integers, bits: int) -> None:
         n, size = len(C[0]), len(C[0]) * (len(C) - 1)
         self._bits, self._size = bits, size
-        # A, B, and the first block of the basis.
+        # A, B, and the basis.
         self._F = F = Integers.of(
             np.array([np.eye(size, k=n), np.eye(size), np.eye(size)], float), bits
         )

@@ -91,12 +91,7 @@ def certified(
                 values = thawed(values, problem.basis)
                 found = conditions.solve(values)
         if found is None:
-            if conditions.restriction and not isinstance(weights, str) and not all(weights):
-                raise ConvergenceError(
-                    f"there is no certificate: no change of P {conditions.restriction} leaves the "
-                    "frozen coefficients as they are"
-                )
-            raise no_certificate(weights, "eigenvalues")
+            raise no_certificate(weights, "eigenvalues", conditions.restriction)
         return measured(
             np.array([frobenius(A) for A in found.coefficients]),
             norms,
@@ -112,11 +107,18 @@ def coefficient_norms(problem: Problem) -> Array:
     return np.array([frobenius(entries(A)) for A in problem.coefficients])
 
 
-def no_certificate(weights: CheckedWeights, what: str) -> InputError | ConvergenceError:
+def no_certificate(
+    weights: CheckedWeights, what: str, restriction: str = ""
+) -> InputError | ConvergenceError:
     """The error for conditions that could not be met."""
     if isinstance(weights, str) or all(weights):
         return ConvergenceError(
             f"there is no certificate: no small ΔP was found that makes all these {what} exact"
+        )
+    if restriction:
+        return ConvergenceError(
+            f"there is no certificate: no change of P {restriction} leaves the frozen "
+            "coefficients as they are"
         )
     frozen = ", ".join(f"A{k}" for k, weight in enumerate(weights) if not weight)
     return InputError(

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from linframe.applications.spectrum.parts import Part
+from linframe.applications.spectrum.parts import Part, linked
 from linframe.support.arrays import EPS
 
 
@@ -12,8 +12,6 @@ def merged(old: list[Part], new: list[Part]) -> list[Part]:
     parts = [part for part in old + new if part.kept.any()]
     if not old or not any(part.kept.any() for part in new):
         return parts
-    from scipy.sparse.csgraph import connected_components  # Slow to import.
-
     values, errors, groups, counts, fresh = map(
         np.concatenate,
         zip(
@@ -31,8 +29,8 @@ def merged(old: list[Part], new: list[Part]) -> list[Part]:
         ),
     )
     radii = 2 * errors + EPS * abs(values)
-    linked = (abs(values[:, None] - values) <= radii[:, None] + radii) & (fresh[:, None] != fresh)
-    labels = connected_components(linked | (groups[:, None] == groups), directed=False)[1]
+    near = (abs(values[:, None] - values) <= radii[:, None] + radii) & (fresh[:, None] != fresh)
+    labels = linked(near | (groups[:, None] == groups))
     gains = np.bincount(labels, np.where(fresh, counts, -counts))[labels]
     stays = np.split((gains > 0) == fresh, np.cumsum([part.kept.sum() for part in parts])[:-1])
     survivors = []
